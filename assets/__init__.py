@@ -1,0 +1,1 @@
+"""Styles, scripts and texts of the dashboard."""

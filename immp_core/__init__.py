@@ -1,0 +1,1 @@
+"""Implicit mass-matrix penalization."""
