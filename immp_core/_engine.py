@@ -1,0 +1,121 @@
+"""What a model hands to `Simulation` and `Ensemble`, so that they need not know its kind."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from immp_core import _checks
+from immp_core._arrays import Floats
+from immp_core._draws import Draws
+from immp_core.kernels._tape import Tape
+
+if TYPE_CHECKING:
+    from immp_core.models._model import Model
+
+FIXMAN_MODES = ("force", "metropolis", "reweight", "none")
+
+# Contiguous arrays that lead with the replica axis: "q" and "v", of shape (replicas, *model.shape), and
+# whatever else the next step depends on. A checkpoint stores exactly these.
+State = dict[str, Floats]
+
+
+@dataclass(frozen=True)
+class Settings:
+    """How a model is stepped. An engine refuses the values that make no sense for its model."""
+
+    nu_bar: float
+    dt: float
+    gamma: float = 0.0
+    gamma_z: float | None = None
+    metropolis: bool = True
+    fixman: str = "force"
+    substeps: int = 1
+
+    def __post_init__(self) -> None:
+        checked = {
+            "nu_bar": check_nu_bar(self.nu_bar),
+            "dt": _checks.real("dt", self.dt, 0, 1e12, above=True),
+            "gamma": _checks.real("gamma", self.gamma, 0, 1e12),
+            "gamma_z": None if self.gamma_z is None else _checks.real("gamma_z", self.gamma_z, 0, 1e12),
+            "metropolis": _checks.flag("metropolis", self.metropolis),
+            "fixman": _checks.choice("fixman", self.fixman, FIXMAN_MODES),
+            "substeps": check_substeps(self.substeps),
+        }
+        self.__dict__.update(checked)
+
+    @property
+    def fast_friction(self) -> float:
+        """γ_z, which follows γ unless it was given."""
+        return self.gamma if self.gamma_z is None else self.gamma_z
+
+
+def check_nu_bar(value: object) -> float:
+    return _checks.real("nu_bar", value, 0, infinite=True)
+
+
+def check_substeps(value: object) -> int:
+    return _checks.integer("substeps", value, 1, 10**9)
+
+
+class Engine(ABC):
+    """The step of one model under one `Settings`. It holds no state, so threads may share it."""
+
+    #: The causes of rejection that can occur, from `OUTCOMES`.
+    causes: tuple[str, ...] = ("energy", "non_finite")
+    #: Whether the column after the observables holds each sample's weight.
+    weighted: bool = False
+    #: Ensembles are split between threads at multiples of this many replicas.
+    block: int = 1
+
+    def __init__(self, model: "Model", settings: Settings) -> None:
+        self.model = model
+        self.settings = settings
+
+    @property
+    def observables(self) -> tuple[str, ...]:
+        """The names of the columns that `advance` records."""
+        return self.model.observables
+
+    @abstractmethod
+    def advance(self, state: State, tape: Tape) -> None:
+        """Step every replica in place while it is `running`, in one compiled call."""
+
+    @abstractmethod
+    def energy(self, state: State) -> Floats:
+        """βH of each replica."""
+
+    @abstractmethod
+    def thermalize(self, positions: State, draws: Draws) -> State:
+        """The whole state at `positions`, with velocities drawn from equilibrium."""
+
+    def launch(self, positions: State, v: Floats) -> State:
+        """The whole state at `positions` with velocity `v`."""
+        return {**positions, "v": v}
+
+    def place(self, q: Floats, draws: Draws) -> State:
+        """Complete the user's `q` to positions such as `Model._draw` gives, or refuse it."""
+        return {"q": q}
+
+    def positions(self, state: State) -> State:
+        """The part of a state that `Model._draw` gives."""
+        return {"q": state["q"]}
+
+    def observe(self, state: State) -> dict[str, Floats]:
+        """What `advance` would record for this state: `observables`, then "weight" if `weighted`."""
+        return self.model._observe(state["q"])
+
+    def equilibrium(self, draws: Draws) -> State:
+        return self.thermalize(self.model._draw(draws.fork("positions")), draws.fork("velocities"))
+
+    def at_rest(self, q: Floats, draws: Draws) -> State:
+        return self.launch(self.place(q, draws), np.zeros_like(q))
+
+    def adopt(self, previous: "Engine", state: State, draws: Draws) -> State:
+        """Carry a state over from another engine, keeping equilibrium. It must not be modified."""
+        if previous.model != self.model:
+            return self.equilibrium(draws)
+        if previous.settings.nu_bar != self.settings.nu_bar:
+            return self.thermalize(previous.positions(state), draws)
+        return state

@@ -1,0 +1,1 @@
+"""The compiled steps and what they are built from."""

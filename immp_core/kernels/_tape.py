@@ -1,0 +1,96 @@
+"""The bookkeeping that every model's kernel shares: the Metropolis test, its counts, and the recording."""
+
+import math
+from typing import NamedTuple
+
+from immp_core._arrays import Floats, Integers
+from immp_core.kernels._jit import inlined
+from immp_core.kernels._noise import METROPOLIS, uniform
+
+# What became of a proposal. Every outcome but the first is a cause of rejection.
+OUTCOMES = ("accepted", "energy", "non_finite", "newton", "reverse_check")
+ACCEPTED, ENERGY, NON_FINITE, NEWTON, REVERSE_CHECK = range(len(OUTCOMES))
+
+# Columns of `Tape.counts` after one for each outcome, and columns of `Tape.sums`.
+STEPS, DIVERGED = len(OUTCOMES), len(OUTCOMES) + 1
+DRIFT, CHANCE, CEILING = range(3)
+
+# Columns of `Tape.series`; the engine's observables follow.
+ENERGY_ERROR, ENERGY_DRIFT, OBSERVED = range(3)
+
+# Stands for the βΔH of a proposal that failed or overflowed. It is finite even as a float32.
+FAILED_ERROR = 1e30
+
+
+class Tape(NamedTuple):
+    """What a kernel is to do, and where it writes. Arrays lead with the replica axis."""
+
+    seed: int
+    first: int  # the index that the noise knows row 0 by
+    origin: int  # the step count when this run began
+    stop: int  # the step count to reach in this call
+    every: int
+    metropolis: bool
+    counts: Integers  # outcomes, STEPS, DIVERGED
+    sums: Floats  # the energy drift; Σ min(1, e^(−βΔH)); the |βΔH| that counts as a blow-up
+    series: Floats  # (replicas, columns, rows)
+    positions: Floats  # (replicas, rows or 0, coordinates)
+
+
+@inlined
+def running(tape: Tape, replica: int) -> bool:
+    """Whether the replica has another step to take in this call."""
+    return tape.counts[replica, STEPS] < tape.stop and tape.counts[replica, DIVERGED] == 0
+
+
+@inlined
+def step_of(tape: Tape, replica: int) -> int:
+    """The number of steps that the replica has finished: the noise's counter for the one under way."""
+    return tape.counts[replica, STEPS]
+
+
+@inlined
+def diverged(tape: Tape, replica: int) -> bool:
+    return tape.counts[replica, DIVERGED] != 0
+
+
+@inlined
+def accepts(tape: Tape, replica: int, error: float, failure: int) -> bool:
+    """Judge and count a proposal with βΔH = `error`; `failure` is its cause of failure, or ACCEPTED.
+
+    Without Metropolis only a failure or a blow-up is refused, and the replica has then diverged.
+    """
+    outcome, chance = failure, 0.0
+    if outcome == ACCEPTED and not math.isfinite(error):
+        outcome = NON_FINITE
+    if outcome == ACCEPTED:
+        chance = math.exp(-error) if error > 0 else 1.0
+        if not tape.metropolis:
+            outcome = ENERGY if abs(error) > tape.sums[replica, CEILING] else ACCEPTED
+        elif error > 0:
+            draw = uniform(tape.seed, tape.first + replica, step_of(tape, replica), METROPOLIS, 0)
+            outcome = ACCEPTED if draw < chance else ENERGY
+    tape.counts[replica, outcome] += 1
+    tape.sums[replica, CHANCE] += chance
+    if outcome == ACCEPTED:
+        tape.sums[replica, DRIFT] += error
+    elif not tape.metropolis:
+        tape.counts[replica, DIVERGED] = 1
+    return outcome == ACCEPTED
+
+
+@inlined
+def finish_step(tape: Tape, replica: int, error: float) -> int:
+    """Count a step; return the row in which the caller must record its state, or −1.
+
+    Give a failed proposal an infinite or NaN `error`.
+    """
+    tape.counts[replica, STEPS] += 1
+    taken = tape.counts[replica, STEPS] - tape.origin
+    if taken <= 0 or taken % tape.every != 0:
+        return -1
+    row = taken // tape.every - 1
+    shown = max(-FAILED_ERROR, min(error, FAILED_ERROR)) if math.isfinite(error) else FAILED_ERROR
+    tape.series[replica, ENERGY_ERROR, row] = shown
+    tape.series[replica, ENERGY_DRIFT, row] = tape.sums[replica, DRIFT]
+    return row

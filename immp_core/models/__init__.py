@@ -1,0 +1,1 @@
+"""One file a model: parameters, forces, equilibrium draw, observables."""

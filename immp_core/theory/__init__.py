@@ -1,0 +1,1 @@
+"""Spectra, step limits and acceptance rates, without simulation."""
