@@ -1,1 +1,29 @@
-"""Implicit mass-matrix penalization."""
+"""Implicit mass-matrix penalization: exact sampling of stiff systems, at steps that ignore stiffness."""
+
+from immp_core._measure import Acceptance, measure_acceptance, mode_energies
+from immp_core._twin import VerletTwin
+from immp_core.ensemble import Ensemble, run_ensemble
+from immp_core.models._double_well import DoubleWellChain
+from immp_core.models._harmonic import HarmonicChain
+from immp_core.models._model import Model
+from immp_core.simulation import Simulation
+from immp_core.theory._acceptance import expected_acceptance
+from immp_core.theory._spectrum import cfl_bound, frequencies
+from immp_core.trace import Trace
+
+__all__ = [
+    "Acceptance",
+    "DoubleWellChain",
+    "Ensemble",
+    "HarmonicChain",
+    "Model",
+    "Simulation",
+    "Trace",
+    "VerletTwin",
+    "cfl_bound",
+    "expected_acceptance",
+    "frequencies",
+    "measure_acceptance",
+    "mode_energies",
+    "run_ensemble",
+]

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from immp_core import _checks
 from immp_core._arrays import Floats
@@ -53,6 +54,21 @@ class Settings:
 
 def check_nu_bar(value: object) -> float:
     return _checks.real("nu_bar", value, 0, infinite=True)
+
+
+def check_grid(nu_bar: ArrayLike, dt: ArrayLike) -> tuple[Floats, Floats]:
+    """Penalties and steps, numbers or arrays, checked and broadcast to one shape."""
+    penalties, steps = _checks.array("nu_bar", nu_bar, infinite=True), _checks.array("dt", dt)
+    if penalties.size and steps.size:
+        Settings(penalties.min(), steps.min())
+        Settings(penalties.max(), steps.max())
+    try:
+        shape = np.broadcast_shapes(penalties.shape, steps.shape)
+    except ValueError:
+        raise ValueError(
+            f"nu_bar and dt must broadcast, not have shapes {penalties.shape} and {steps.shape}"
+        ) from None
+    return np.broadcast_to(penalties, shape), np.broadcast_to(steps, shape)
 
 
 def check_substeps(value: object) -> int:
@@ -108,9 +124,6 @@ class Engine(ABC):
 
     def equilibrium(self, draws: Draws) -> State:
         return self.thermalize(self.model._draw(draws.fork("positions")), draws.fork("velocities"))
-
-    def at_rest(self, q: Floats, draws: Draws) -> State:
-        return self.launch(self.place(q, draws), np.zeros_like(q))
 
     def adopt(self, previous: "Engine", state: State, draws: Draws) -> State:
         """Carry a state over from another engine, keeping equilibrium. It must not be modified."""

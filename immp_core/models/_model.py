@@ -20,6 +20,9 @@ class Model(ABC):
     ones that a model supplies always get checked arrays with exactly one leading axis.
     """
 
+    # Whether `_description` holds the arguments from which a checkpoint can make the model again.
+    _rebuildable = True
+
     if TYPE_CHECKING:
 
         @property

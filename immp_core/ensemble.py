@@ -1,0 +1,185 @@
+"""Many independent trajectories at once."""
+
+import os
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from immp_core import _checks
+from immp_core._arrays import Floats
+from immp_core._engine import Settings
+from immp_core._recording import Recording
+from immp_core._sampler import Sampler
+from immp_core.kernels._tape import DIVERGED, STEPS
+from immp_core.models._model import Model
+from immp_core.trace import Trace
+
+Progress = Callable[[float], object] | bool | None
+Cancel = threading.Event | Callable[[], bool] | None
+
+_GROUPS_A_THREAD = 4  # so that a thread which loses its core for a while does not hold up the rest
+_LEAST_THREADED_WORK = 100_000  # coordinate steps; less is over before threads have started
+
+
+class Ensemble(Sampler):
+    """Independent replicas of a `Simulation`, whose arguments it takes, stepped in vector lanes and threads.
+
+    A replica's trajectory depends on the seed and its index alone; replica 0 is the `Simulation` of the same
+    seed. `q` and `v` may be given once or for each replica. `threads` defaults to the number of processors,
+    and 1 runs in the caller's thread.
+    """
+
+    _takes_many = True
+
+    def __init__(
+        self,
+        model: Model,
+        replicas: int = 256,
+        *,
+        nu_bar: float = 0.1,
+        dt: float = 0.05,
+        gamma: float = 0.1,
+        gamma_z: float | None = None,
+        metropolis: bool = True,
+        fixman: str = "force",
+        seed: int | None = 1,
+        q: ArrayLike | None = None,
+        v: ArrayLike | None = None,
+        start: str = "equilibrium",
+        substeps: int = 1,
+        threads: int | None = None,
+    ) -> None:
+        self._threads = _processors() if threads is None else _checks.integer("threads", threads, 1, 1024)
+        settings = Settings(nu_bar, dt, gamma, gamma_z, metropolis, fixman, substeps)
+        self._begin(model, settings, _checks.integer("replicas", replicas, 1, 2**31), seed, start, q, v)
+
+    def run(
+        self,
+        steps: int,
+        every: int = 1,
+        keep_positions: bool = False,
+        *,
+        progress: Progress = None,
+        cancel: Cancel = None,
+    ) -> Trace:
+        """Take `steps` more steps of every replica; the trace's series lead with a replica axis.
+
+        About ten times a second, in the caller's thread, `progress` is called with the fraction done (True
+        shows a bar) and `cancel`, an event or a function, is asked whether to stop with the rows so far.
+        A replica that blows up stays at its last finite state, which its later rows repeat.
+        """
+        is_cancelled = _check_cancel(cancel)
+        recording = Recording(self._replicas, steps, every, keep_positions)
+        with _reporter(progress) as report, self._stepper(recording) as step_to:
+            self._catch_up(step_to)
+            for stop in recording.stops():
+                if is_cancelled():
+                    return recording.trace(ensemble=True, cancelled=True)
+                step_to(stop)
+                if stop < recording.end:
+                    report((stop - recording.origin) / steps)
+            report(1.0)
+        return recording.trace(ensemble=True)
+
+    @contextmanager
+    def _stepper(self, recording: Recording) -> Iterator[Callable[[int], None]]:
+        """A function that takes every replica to a step count."""
+        engine, state, count = self._replicas.engine, self._replicas.state, self.replicas
+        blocks = -(-count // engine.block)
+        threads = min(self._threads, blocks)
+        work = (recording.end - recording.origin) * count * self._replicas.size * self.substeps
+        if threads == 1 or work < _LEAST_THREADED_WORK:
+            yield lambda stop: engine.advance(state, recording.tape(stop))
+            return
+        size = engine.block * -(-blocks // (_GROUPS_A_THREAD * threads))
+        groups = [slice(first, first + size) for first in range(0, count, size)]
+
+        def advance(group: slice, stop: int) -> None:
+            engine.advance(
+                {name: values[group] for name, values in state.items()}, recording.tape(stop, group)
+            )
+
+        def step_to(stop: int) -> None:
+            for task in [pool.submit(advance, group, stop) for group in groups]:
+                task.result()
+
+        try:
+            with ThreadPoolExecutor(threads, thread_name_prefix="immp") as pool:
+                yield step_to
+        except KeyboardInterrupt:
+            self._catch_up(lambda stop: engine.advance(state, recording.tape(stop)))
+            raise
+
+    def _catch_up(self, step_to: Callable[[int], None]) -> None:
+        """Bring level the groups that Ctrl-C kept from starting their leg."""
+        counts, steps = self._replicas.counts, self.steps
+        if ((counts[:, STEPS] < steps) & (counts[:, DIVERGED] == 0)).any():
+            step_to(steps)
+
+    @property
+    def replicas(self) -> int:
+        return self._replicas.count
+
+    @property
+    def q(self) -> Floats:
+        """A copy of the positions, of shape (replicas, *model.shape)."""
+        return self._replicas.state["q"].copy()
+
+    @property
+    def v(self) -> Floats:
+        """A copy of the velocities."""
+        return self._replicas.state["v"].copy()
+
+    def __repr__(self) -> str:
+        return f"<Ensemble of {self.replicas:,} × {self._describe()}>"
+
+
+def run_ensemble(
+    model: Model,
+    replicas: int = 256,
+    steps: int = 10_000,
+    every: int = 1,
+    *,
+    keep_positions: bool = False,
+    progress: Progress = None,
+    cancel: Cancel = None,
+    **settings: Any,
+) -> Trace:
+    """Make an `Ensemble` with these `settings` and run it once."""
+    return Ensemble(model, replicas, **settings).run(
+        steps, every, keep_positions, progress=progress, cancel=cancel
+    )
+
+
+def _processors() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _check_cancel(cancel: Cancel) -> Callable[[], bool]:
+    if cancel is None:
+        return lambda: False
+    ask = getattr(cancel, "is_set", cancel)
+    if not callable(ask):
+        raise TypeError(
+            f"cancel must be a threading.Event or a function that says when to stop, not {cancel!r}"
+        )
+    return ask
+
+
+@contextmanager
+def _reporter(progress: Progress) -> Iterator[Callable[[float], object]]:
+    if progress is None or progress is False:
+        yield lambda _: None
+    elif progress is True:
+        from tqdm.auto import tqdm
+
+        with tqdm(total=100, bar_format="{l_bar}{bar}| {elapsed}<{remaining}") as bar:
+            yield lambda done: bar.update(int(100 * done) - bar.n)
+    elif callable(progress):
+        yield progress
+    else:
+        raise TypeError(f"progress must be True or a function of the fraction done, not {progress!r}")

@@ -1,0 +1,147 @@
+"""The IMMP step of a chain: leapfrog, the Metropolis test, the thermostat.
+
+One source serves a single replica and `WIDTH` interleaved ones, with the same result bit for bit. The
+shape of the work arrays decides which is compiled. Sets of lanes are integers, one bit a lane.
+"""
+
+from typing import Any
+
+from numba.extending import overload
+
+from immp_core._arrays import Flags, Floats
+from immp_core.kernels._jit import inlined, jit
+from immp_core.kernels._lanes import WIDTH, choose, lane, load, store, zero_like
+from immp_core.kernels._leapfrog import ChainForces, Mass, Phase, leapfrog
+from immp_core.kernels._noise import THERMOSTAT, fill_normal_lanes, fill_normals
+from immp_core.kernels._tape import ACCEPTED, OBSERVED, Tape, accepts, diverged, finish_step, running, step_of
+from immp_core.kernels._thermostat import Bath, thermalize
+
+WORK_ARRAYS = 7
+OBSERVABLES = ("length", "midpoint", "mean")
+
+
+@jit
+def advance(
+    forces: ChainForces,
+    mass: Mass,
+    bath: Bath,
+    dt: float,
+    substeps: int,
+    q: Floats,
+    v: Floats,
+    tape: Tape,
+    work: Floats,
+    verdicts: Flags,
+) -> None:
+    """Step the replicas in the rows of `q` and `v`.
+
+    `work` has shape (WORK_ARRAYS, n) or (WORK_ARRAYS, n, WIDTH). Unless `verdicts` is empty, it is a ring,
+    indexed by the step count, that is told whether a single replica's proposals were accepted.
+    """
+    width = WIDTH if work.ndim == 3 else 1
+    current, proposal, normals = Phase(work[0], work[1], work[2]), Phase(work[3], work[4], work[5]), work[6]
+    for first in range(0, len(q), width):
+        count = min(width, len(q) - first)
+        live = step = 0
+        for j in range(count):
+            if running(tape, first + j):
+                live, step = live | 1 << j, step_of(tape, first + j)
+        if not live:
+            continue
+        _gather(q, v, first, count, width, current)
+        # A step of zero gives the acceleration and the energies with the very rounding of the loop below.
+        potential, kinetic = leapfrog(forces, mass, current, current, 0.0)
+
+        while live and step < tape.stop:
+            new_potential, new_kinetic = leapfrog(forces, mass, current, proposal, dt / substeps)
+            for _ in range(substeps - 1):
+                new_potential, new_kinetic = leapfrog(forces, mass, proposal, proposal, dt / substeps)
+            error = forces.beta * ((new_potential - potential) + (new_kinetic - kinetic))
+
+            accepted = 0
+            for j in range(count):
+                if live >> j & 1:
+                    if accepts(tape, first + j, lane(error, j), ACCEPTED):
+                        accepted |= 1 << j
+                    elif diverged(tape, first + j):
+                        _scatter(current, j, q[first + j], v[first + j])
+                        live ^= 1 << j
+            if len(verdicts):
+                verdicts[step % len(verdicts)] = accepted
+            if accepted != live:
+                _turn_back(accepted, current, proposal)
+            current, proposal = proposal, current
+            potential = choose(accepted, new_potential, potential)
+            kinetic = choose(accepted, new_kinetic, kinetic)
+
+            if bath.active:
+                _fill(normals, tape.seed, tape.first + first, step)
+                kinetic = thermalize(bath, mass.coupling, current.v, normals)
+            step += 1
+
+            row = -1
+            for j in range(count):
+                if live >> j & 1:
+                    row = finish_step(tape, first + j, lane(error, j))
+            if row >= 0:
+                record(tape, current.q, first, count, live, row)
+
+        for j in range(count):
+            if live >> j & 1:
+                _scatter(current, j, q[first + j], v[first + j])
+
+
+@inlined
+def _turn_back(accepted: int, current: Phase, proposal: Phase) -> None:
+    """Overwrite each rejected proposal with the current state, its velocity reversed."""
+    for i in range(len(current.q)):
+        store(proposal.q, i, choose(accepted, load(proposal.q, i), load(current.q, i)))
+        store(proposal.v, i, choose(accepted, load(proposal.v, i), -load(current.v, i)))
+        acceleration = choose(accepted, load(proposal.acceleration, i), load(current.acceleration, i))
+        store(proposal.acceleration, i, acceleration)
+
+
+@inlined
+def record(tape: Tape, q: Floats, first: int, count: int, live: int, row: int) -> None:
+    """Write the `OBSERVABLES`, and the positions if they are kept."""
+    n = len(q)
+    total = zero_like(q)
+    for i in range(n):
+        total += load(q, i)
+    observed = (load(q, n - 1) - load(q, 0), load(q, n // 2 - 1), total / n)
+    for j in range(count):
+        if live >> j & 1:
+            for column in range(len(observed)):
+                tape.series[first + j, OBSERVED + column, row] = lane(observed[column], j)
+            if tape.positions.shape[1]:
+                for i in range(n):
+                    tape.positions[first + j, row, i] = q.flat[i * (q.size // n) + j]
+
+
+@inlined
+def _gather(q: Floats, v: Floats, first: int, count: int, width: int, phase: Phase) -> None:
+    """Interleave `count` replicas. Spare lanes repeat the last, so that they hold ordinary numbers."""
+    for i in range(len(phase.q)):
+        store(phase.acceleration, i, 0.0)
+        for j in range(width):
+            replica = first + min(j, count - 1)
+            phase.q.flat[i * width + j] = q[replica, i]
+            phase.v.flat[i * width + j] = v[replica, i]
+
+
+@inlined
+def _scatter(phase: Phase, j: int, q: Floats, v: Floats) -> None:
+    width = WIDTH if phase.q.ndim == 2 else 1
+    for i in range(len(q)):
+        q[i], v[i] = phase.q.flat[i * width + j], phase.v.flat[i * width + j]
+
+
+def _fill(normals: Floats, seed: int, replica: int, step: int) -> None:
+    """The thermostat's normals, in the layout of `normals`. For compiled code only."""
+    raise NotImplementedError
+
+
+@overload(_fill, strict=False)
+def _compiled_fill(normals: Any, seed: Any, replica: Any, step: Any) -> Any:
+    fill = fill_normal_lanes if normals.ndim == 2 else fill_normals
+    return lambda normals, seed, replica, step: fill(normals, seed, replica, step, THERMOSTAT)

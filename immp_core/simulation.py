@@ -1,0 +1,116 @@
+"""One trajectory of any model."""
+
+import os
+from typing import Self
+
+from numpy.typing import ArrayLike
+
+from immp_core._arrays import Floats
+from immp_core._checkpoint import read_checkpoint, write_checkpoint
+from immp_core._engine import Settings
+from immp_core._recording import Recording
+from immp_core._sampler import Sampler
+from immp_core.kernels._tape import DRIFT
+from immp_core.models._model import Model
+from immp_core.trace import Trace
+
+
+class Simulation(Sampler):
+    """Langevin dynamics under the penalised mass M_ν = M + (ν̄/ε)² JᵀM_z J.
+
+    A step is a Hamiltonian step, the Metropolis test with velocities reversed on rejection, and a midpoint
+    thermostat step. One seed gives one trajectory, however it is cut into `run` calls.
+
+    Args:
+        model: The system, such as `HarmonicChain()`.
+        nu_bar: The penalty ν̄, a time: no fast frequency exceeds 1/ν̄. 0 is plain Verlet.
+        dt: The time step δt.
+        gamma: The friction rate γ. With `gamma_z`, 0 turns the thermostat off.
+        gamma_z: The friction rate of the penalised motion; None follows `gamma`.
+        metropolis: Whether to accept or reject each step, which makes the sampling exact.
+        fixman: Where a curved model's Fixman term acts: "force", "metropolis", "reweight" or "none".
+        seed: From 0 to 2⁶³ − 1, or None for a fresh one.
+        q, v: Starting positions and velocities, in place of those of `start`.
+        start: "equilibrium", or at rest and "cold" or "plucked".
+        substeps: The number of leapfrog steps into which each Hamiltonian step is split.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        nu_bar: float = 0.1,
+        dt: float = 0.05,
+        *,
+        gamma: float = 0.1,
+        gamma_z: float | None = None,
+        metropolis: bool = True,
+        fixman: str = "force",
+        seed: int | None = 1,
+        q: ArrayLike | None = None,
+        v: ArrayLike | None = None,
+        start: str = "equilibrium",
+        substeps: int = 1,
+    ) -> None:
+        settings = Settings(nu_bar, dt, gamma, gamma_z, metropolis, fixman, substeps)
+        self._begin(model, settings, 1, seed, start, q, v)
+
+    def run(self, steps: int, every: int = 1, keep_positions: bool = False) -> Trace:
+        """Take `steps` more steps, recording a row after every `every` of them.
+
+        A blow-up ends the run early, with `diverged` set and the last finite state kept. Ctrl-C stops it
+        between two steps, from where the next call carries on.
+        """
+        replicas = self._replicas
+        recording = Recording(replicas, steps, every, keep_positions)
+        for stop in recording.stops():
+            replicas.engine.advance(replicas.state, recording.tape(stop))
+        return recording.trace()
+
+    @property
+    def q(self) -> Floats:
+        """A copy of the positions."""
+        return self._variable("q")
+
+    @property
+    def v(self) -> Floats:
+        """A copy of the velocities."""
+        return self._variable("v")
+
+    @property
+    def s(self) -> Floats:
+        """A copy of a curved model's scaled fast coordinates ξ(q)/ε."""
+        return self._variable("s")
+
+    @property
+    def u(self) -> Floats:
+        """A copy of the rates of change of `s`."""
+        return self._variable("u")
+
+    @property
+    def energy(self) -> float:
+        """The total energy βH, in kT."""
+        return float(self._replicas.engine.energy(self._replicas.state)[0])
+
+    @property
+    def energy_drift(self) -> float:
+        """The sum of βΔH over the steps accepted since the start or the last change."""
+        return float(self._replicas.sums[0, DRIFT])
+
+    def _variable(self, name: str) -> Floats:
+        if name not in self._replicas.state:
+            raise AttributeError(f"this simulation of {type(self.model).__name__} carries no {name}")
+        return self._replicas.state[name][0].copy()
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a checkpoint from which `load` resumes bit for bit. A failed write changes nothing."""
+        write_checkpoint(path, self._replicas, self._changes)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str], model: Model | None = None) -> Self:
+        """Resume from a checkpoint. A file holds no code, so a `SymbolicModel` must be passed again."""
+        simulation = cls.__new__(cls)
+        simulation._replicas, simulation._changes = read_checkpoint(path, model)
+        return simulation
+
+    def __repr__(self) -> str:
+        return f"<Simulation of {self._describe()}>"

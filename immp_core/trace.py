@@ -1,0 +1,87 @@
+"""The record of a run."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from immp_core._arrays import Flags, Floats, Integers
+from immp_core.kernels._tape import ACCEPTED, DIVERGED, OUTCOMES, STEPS
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Trace:
+    """What one `run` call recorded: a row after every `every` steps.
+
+    `trace[name]` is an observable's series. Series have shape (rows,), or (replicas, rows) from an
+    ensemble, and every number in them is finite. A run that blows up or is cancelled has fewer rows.
+    """
+
+    #: The time of each row, of shape (rows,).
+    time: Floats
+    #: βΔH of the proposal in each row's step, accepted or not; 1e30 if it failed or overflowed.
+    energy_error: Floats
+    #: The running sum of βΔH over the accepted steps, carried on from earlier calls.
+    energy_drift: Floats
+    #: q in each row, if `keep_positions` was set.
+    positions: Floats | None
+    #: The steps that this call took.
+    steps: int
+    #: Whether `cancel` cut the run short.
+    cancelled: bool
+    _series: dict[str, Floats]
+    _weights: Floats | None
+    _counts: Integers
+    _causes: tuple[str, ...]
+
+    @property
+    def observables(self) -> tuple[str, ...]:
+        return tuple(self._series)
+
+    @property
+    def weights(self) -> Floats:
+        """Each row's weight in equilibrium averages: 1 unless `fixman="reweight"`."""
+        return np.ones_like(self.energy_error) if self._weights is None else self._weights
+
+    @property
+    def acceptance_rate(self) -> float:
+        """The accepted share of all this call's proposals, recorded or not; 0 if there were none."""
+        return int(self._counts[:, ACCEPTED].sum()) / max(int(self._counts[:, :STEPS].sum()), 1)
+
+    @property
+    def acceptance_by_replica(self) -> Floats:
+        return self._counts[:, ACCEPTED] / np.maximum(self._counts[:, :STEPS].sum(axis=1), 1)
+
+    @property
+    def rejections(self) -> dict[str, int]:
+        """The number of proposals refused for each cause, over all replicas."""
+        totals = self._counts.sum(axis=0).tolist()
+        return {cause: totals[OUTCOMES.index(cause)] for cause in self._causes}
+
+    @property
+    def diverged(self) -> bool:
+        """Whether the run, or any replica of it, has blown up."""
+        return bool(self._counts[:, DIVERGED].any())
+
+    @property
+    def diverged_by_replica(self) -> Flags:
+        return self._counts[:, DIVERGED] != 0
+
+    def __getitem__(self, name: str) -> Floats:
+        if name not in self._series:
+            raise KeyError(f"no observable {name!r}: this trace has {', '.join(self._series)}")
+        return self._series[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._series)
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    def __repr__(self) -> str:
+        replicas = f"{len(self._counts):,} replicas, " if self.energy_error.ndim == 2 else ""
+        ending = ", diverged" * self.diverged + ", cancelled" * self.cancelled
+        return (
+            f"<Trace of {', '.join(self._series)}: {replicas}{self.steps:,} steps, {len(self):,} rows, "
+            f"acceptance {self.acceptance_rate:.3f}{ending}>"
+        )
