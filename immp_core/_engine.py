@@ -114,6 +114,10 @@ class Engine(ABC):
         """Complete the user's `q` to positions such as `Model._draw` gives, or refuse it."""
         return {"q": q}
 
+    def with_fast(self, state: State, s: Floats | None, u: Floats | None) -> State:
+        """The state with the user's fast variables. Only asked of an engine whose state has "s" and "u"."""
+        raise ValueError("s and u cannot be set for this model")
+
     def positions(self, state: State) -> State:
         """The part of a state that `Model._draw` gives."""
         return {"q": state["q"]}

@@ -32,6 +32,8 @@ class Sampler:
         start: str,
         q: ArrayLike | None,
         v: ArrayLike | None,
+        s: ArrayLike | None = None,
+        u: ArrayLike | None = None,
     ) -> None:
         seed, start = _checks.seed(seed), _checks.choice("start", start, STARTS)
         engine, draws = _engine_for(model, settings, count), Draws(seed, count)
@@ -40,6 +42,14 @@ class Sampler:
         else:
             shape = model._shape_at_start(start) if q is None else q
             state = self._state(engine, draws, shape, np.zeros(model.shape) if v is None else v)
+        if s is not None or u is not None:
+            if "s" not in state:
+                raise ValueError(f"s and u cannot be set: this {type(model).__name__} carries neither")
+            s, u = (
+                x if x is None else self._spread(n, x, state[n].shape[1:], count)
+                for n, x in (("s", s), ("u", u))
+            )
+            state = engine.with_fast(state, s, u)
         self._replicas, self._changes = Replicas(engine, state, seed, Clock(0.0, 0)), 0
 
     def _state(
@@ -51,9 +61,10 @@ class Sampler:
         kept: State | None = None,
     ) -> State:
         """The state with the given q and v. One not given comes from `kept`, or else from equilibrium."""
-        velocity = self._spread("v", v, engine, draws) if v is not None else kept["v"] if kept else None
+        shape, count = engine.model.shape, draws.count
+        velocity = self._spread("v", v, shape, count) if v is not None else kept["v"] if kept else None
         if q is not None:
-            positions = engine.place(self._spread("q", q, engine, draws), draws.fork("positions"))
+            positions = engine.place(self._spread("q", q, shape, count), draws.fork("positions"))
         elif kept:
             positions = engine.positions(kept)
         else:
@@ -65,12 +76,12 @@ class Sampler:
             return engine.thermalize(positions, draws.fork("velocities"))
         return engine.launch(positions, velocity)
 
-    def _spread(self, name: str, value: ArrayLike, engine: Engine, draws: Draws) -> Floats:
-        given, shape = _checks.array(name, value), engine.model.shape
-        allowed = [shape, (draws.count, *shape)] if self._takes_many else [shape]
+    def _spread(self, name: str, value: ArrayLike, shape: tuple[int, ...], count: int) -> Floats:
+        given = _checks.array(name, value)
+        allowed = [shape, (count, *shape)] if self._takes_many else [shape]
         if given.shape not in allowed:
             raise ValueError(f"{name} must have shape {' or '.join(map(str, allowed))}, not {given.shape}")
-        return np.broadcast_to(given, (draws.count, *shape)).copy()
+        return np.broadcast_to(given, (count, *shape)).copy()
 
     def update(self, **changes: Any) -> None:
         """Change any of model, nu_bar, dt, gamma, gamma_z, metropolis, fixman and substeps, or none on error.

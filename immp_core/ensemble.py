@@ -49,13 +49,15 @@ class Ensemble(Sampler):
         seed: int | None = 1,
         q: ArrayLike | None = None,
         v: ArrayLike | None = None,
+        s: ArrayLike | None = None,
+        u: ArrayLike | None = None,
         start: str = "equilibrium",
         substeps: int = 1,
         threads: int | None = None,
     ) -> None:
         self._threads = _processors() if threads is None else _checks.integer("threads", threads, 1, 1024)
         settings = Settings(nu_bar, dt, gamma, gamma_z, metropolis, fixman, substeps)
-        self._begin(model, settings, _checks.integer("replicas", replicas, 1, 2**31), seed, start, q, v)
+        self._begin(model, settings, _checks.integer("replicas", replicas, 1, 2**31), seed, start, q, v, s, u)
 
     def run(
         self,

@@ -31,6 +31,7 @@ class Simulation(Sampler):
         fixman: Where a curved model's Fixman term acts: "force", "metropolis", "reweight" or "none".
         seed: From 0 to 2⁶³ − 1, or None for a fresh one.
         q, v: Starting positions and velocities, in place of those of `start`.
+        s, u: A curved model's starting fast variables and their rates, where q and v leave them free.
         start: "equilibrium", or at rest and "cold" or "plucked".
         substeps: The number of leapfrog steps into which each Hamiltonian step is split.
     """
@@ -48,11 +49,13 @@ class Simulation(Sampler):
         seed: int | None = 1,
         q: ArrayLike | None = None,
         v: ArrayLike | None = None,
+        s: ArrayLike | None = None,
+        u: ArrayLike | None = None,
         start: str = "equilibrium",
         substeps: int = 1,
     ) -> None:
         settings = Settings(nu_bar, dt, gamma, gamma_z, metropolis, fixman, substeps)
-        self._begin(model, settings, 1, seed, start, q, v)
+        self._begin(model, settings, 1, seed, start, q, v, s, u)
 
     def run(self, steps: int, every: int = 1, keep_positions: bool = False) -> Trace:
         """Take `steps` more steps, recording a row after every `every` of them.
