@@ -1,1 +1,23 @@
 """The IMMP Explorer dashboard."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from ._dashboard import Dashboard, dashboard
+    from ._settings import Settings
+
+__all__ = ["Dashboard", "Settings", "dashboard"]
+
+_HOMES = {"Dashboard": "_dashboard", "dashboard": "_dashboard", "Settings": "_settings"}
+
+
+def __getattr__(name: str) -> Any:
+    # On demand: `panel serve app` runs this file under another name, and `immp --help` needs no Panel.
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"immp_app.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,16 @@
+"""The `immp` command."""
+
+import argparse
+from collections.abc import Sequence
+from importlib.metadata import version
+
+from . import _serve
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(prog="immp", description="Implicit mass-matrix penalization, live.")
+    parser.add_argument("--version", action="version", version=version("immp-explorer"))
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    _serve.declare(commands.add_parser("serve", help="serve the dashboard", description=_serve.__doc__))
+    options = parser.parse_args(arguments)
+    return options.run(options)

@@ -1,0 +1,1 @@
+"""The Panel components that make up the page."""

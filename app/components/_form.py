@@ -1,0 +1,44 @@
+"""Which controls a model gets, and where, described for the browser."""
+
+from typing import Any
+
+import param
+
+from .._catalog import CATALOG
+from .._settings import Settings, names_for, span_for, to_text
+
+_HEADER = ("theme",)
+_TOP = ("model",)
+_SLIDERS = ("nu_bar", "epsilon", "dt", "n", "speed")
+_MAIN = (*_SLIDERS, "metropolis", "thermostat", "fixman", "twin", "magnify")
+_WITH_OWN_BUTTON = ("playing",)
+
+
+def form_for(model: str) -> dict[str, Any]:
+    names = names_for(model)
+    folded = [name for name in names if name not in (*_HEADER, *_TOP, *_MAIN, *_WITH_OWN_BUTTON)]
+    places = {"header": _HEADER, "top": _TOP, "main": _MAIN, "folded": folded}
+    form = {
+        place: [_field(name, model) for name in wanted if name in names] for place, wanted in places.items()
+    }
+    return {**form, "presets": list(CATALOG[model].presets)}
+
+
+def _field(name: str, model: str) -> dict[str, Any]:
+    declared = Settings.param[name]
+    field = {
+        "name": name,
+        "label": declared.label,
+        "symbol": getattr(declared, "symbol", ""),
+        "help": CATALOG[model].hints.get(name, declared.doc),
+    }
+    if span := span_for(name, model):
+        stops = [to_text(stop) for stop in span.stops] if name in _SLIDERS else None
+        return {**field, "kind": "number", "span": str(span), "stops": stops}
+    if isinstance(declared, param.Selector):
+        return {
+            **field,
+            "kind": "choice",
+            "options": [[value, title] for title, value in declared.names.items()],
+        }
+    return {**field, "kind": "switch"}

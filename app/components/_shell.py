@@ -1,0 +1,79 @@
+"""The header, the notices and the controls around a screen."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import param
+from panel.custom import Child, JSComponent
+from panel.viewable import Viewable
+
+from .._assets import read
+from .._catalog import CATALOG
+from .._links import to_query
+from .._settings import NAMES, Settings, from_text, to_text
+from ._form import form_for
+
+
+class AppShell(JSComponent):
+    """The parameters only inform the browser. It answers by messages, and each is checked."""
+
+    form = param.Dict()
+    state = param.Dict()
+    notices = param.List()
+    logo = param.String(read("logo.svg"))
+    owns_page = param.Boolean(doc="Whether the address and the page's background are ours to set.")
+    stage = Child()
+
+    _esm = read("js/dom.js", "js/controls.js", "js/shell.js")
+    _stylesheets = [read("css/base.css", "css/shell.css", "css/controls.css")]  # noqa: RUF012
+
+    def __init__(
+        self,
+        settings: Settings,
+        stage: Viewable,
+        command: Callable[[str], None],
+        notices: Sequence[str],
+        owns_page: bool,
+    ) -> None:
+        super().__init__(
+            stage=stage, notices=list(notices), owns_page=owns_page, sizing_mode="stretch_width", margin=0
+        )
+        self._settings, self._command = settings, command
+        self._being_set: str | None = None
+        self._form_model: str | None = None
+        self._show_settings()
+        settings.param.watch(self._show_settings, list(NAMES))
+
+    def _show_settings(self, *_events: Any) -> None:
+        settings = self._settings
+        values = {name: to_text(value) for name, value in settings.as_dict().items()}
+        changes: dict[str, Any] = {
+            "state": {"values": values, "query": to_query(settings), "echo": self._being_set}
+        }
+        if self._form_model != settings.model:
+            self._form_model = settings.model
+            changes["form"] = form_for(settings.model)
+        self.param.update(**changes)
+
+    def _handle_msg(self, data: Any) -> None:
+        presets = CATALOG[self._settings.model].presets
+        match data:
+            case {"type": "set", "name": str(name), "text": str(text)} if name in NAMES:
+                self._set(name, text)
+            case {"type": "preset", "name": str(name)} if name in presets:
+                self._settings.assign(**presets[name])
+            case {"type": "step" | "reset" as command}:
+                self._command(command)
+
+    def _set(self, name: str, text: str) -> None:
+        try:
+            value = from_text(name, text, self._settings.model)
+        except (TypeError, ValueError) as error:
+            label = Settings.param[name].label or name
+            self._send_msg({"refused": name, "reason": f"{str(error).replace(name, label, 1)}."})
+            return
+        self._being_set = name
+        try:
+            setattr(self._settings, name, value)
+        finally:
+            self._being_set = None

@@ -1,0 +1,129 @@
+"""Histograms from an ensemble of copies that run with the page's settings."""
+
+import math
+import time
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+import immp_core as immp
+
+from ..streaming._buffers import Array
+from ._survey import Task
+
+_BINS = 30
+_POINTS_A_BIN = 8
+_GROUPS = 8
+_PIECE = 0.008
+_FULL_EFFORT = 5.0
+_NATURAL_RANGES = {"angle": (-math.pi, math.pi), "dihedral": (-math.pi, math.pi), "cos_bend": (-1.0, 1.0)}
+
+
+@dataclass(frozen=True)
+class Law:
+    """A predicted density on a fine grid, `_POINTS_A_BIN` points to each bin of the histogram."""
+
+    x: Array
+    density: Array
+
+    @property
+    def binned(self) -> Array:
+        return self.density.reshape(_BINS, _POINTS_A_BIN).mean(axis=1)
+
+
+@dataclass(frozen=True)
+class Histogram:
+    edges: Array
+    density: Array
+    error: Array
+    exact: Law | None
+    without_fixman: Law | None
+
+    @property
+    def centres(self) -> Array:
+        return (self.edges[1:] + self.edges[:-1]) / 2
+
+
+class _Tally:
+    """Weighted counts of one observable, kept for separate groups of copies to give error bars."""
+
+    def __init__(self, model: immp.Model, name: str, dynamics: Mapping[str, Any], drawn: Array) -> None:
+        self.edges = np.linspace(*_NATURAL_RANGES.get(name) or _likely_range(model, name, drawn), _BINS + 1)
+        self._counts, self._totals = np.zeros((_GROUPS, _BINS)), np.zeros(_GROUPS)
+        fine = np.linspace(self.edges[0], self.edges[-1], 2 * _BINS * _POINTS_A_BIN + 1)[1::2]
+        exact, wrong = model.exact_density(name, fine), None
+        if name in _NATURAL_RANGES:
+            wrong = model.exact_density(name, fine, fixman="none", nu_bar=dynamics["nu_bar"])
+        self._laws = [None if law is None else Law(fine, law) for law in (exact, wrong)]
+
+    def add(self, values: Array, weights: Array) -> None:
+        """Both have a row for each copy."""
+        groups = np.broadcast_to(np.arange(len(values))[:, None] % _GROUPS, values.shape)
+        place = (values - self.edges[0]) / (self.edges[1] - self.edges[0])
+        inside = (place >= 0) & (place < _BINS)
+        cells = groups[inside] * _BINS + place[inside].astype(int)
+        self._counts += np.bincount(cells, weights[inside], _GROUPS * _BINS).reshape(_GROUPS, _BINS)
+        self._totals += np.bincount(groups.ravel(), weights.ravel(), _GROUPS)
+
+    def histogram(self) -> Histogram:
+        scale = max(self._totals.mean(), 1e-300) * (self.edges[1] - self.edges[0])
+        density = self._counts.mean(axis=0) / scale
+        residuals = self._counts - np.outer(self._totals, density) * (self.edges[1] - self.edges[0])
+        error = residuals.std(axis=0, ddof=1) / math.sqrt(_GROUPS) / scale
+        return Histogram(self.edges, density, error, *self._laws)
+
+
+def _likely_range(model: immp.Model, name: str, drawn: Array) -> tuple[float, float]:
+    """Four deviations around the mean: of the exact law if there is one, else of the starts."""
+    mean, spread = drawn.mean(), drawn.std()
+    x = mean + spread * np.linspace(-20, 20, 401)
+    if (density := model.exact_density(name, x)) is not None:
+        mean = np.average(x, weights=density)
+        spread = math.sqrt(np.average((x - mean) ** 2, weights=density))
+    return mean - 4 * spread, mean + 4 * spread
+
+
+class Census(Task):
+    shown_in = ("length", "midpoint", "histogram", "ratio")
+    head_start = 0.3
+    patience = 0.15
+
+    def __init__(
+        self, model: immp.Model, dynamics: Mapping[str, Any], seed: int, names: tuple[str, ...]
+    ) -> None:
+        super().__init__()
+        self.histograms: dict[str, Histogram] = {}
+        self.copies = _GROUPS * int(np.clip(5000 // math.prod(model.shape), 2, 32))
+        self.time = 0.0
+        self.lost = 0
+        self._model, self._dynamics, self._seed, self._names = model, dynamics, seed, names
+
+    def work(self) -> Iterator[None]:
+        model, dynamics = self._model, self._dynamics
+        ensemble = immp.Ensemble(model, replicas=self.copies, seed=self._seed, threads=1, **dynamics)
+        yield
+        starts = model.observe(ensemble.q)
+        tallies = {name: _Tally(model, name, dynamics, starts[name]) for name in self._names}
+        yield
+        steps, rounds = 1, 0
+        while self.lost < self.copies:
+            began = time.thread_time()
+            every = max(1, steps // 16)
+            trace = ensemble.run(steps - steps % every, every=every)
+            seconds = time.thread_time() - began
+            rounds += 1
+            alive = ~trace.diverged_by_replica
+            self.lost = self.copies - int(alive.sum())
+            self.time = ensemble.time
+            # Later rounds count for more: the copies start on the exact law, and a sampler that is
+            # wrong must be given the chance to forget it.
+            weights = rounds * every * alive[:, None] * trace.weights
+            for name, tally in tallies.items():
+                tally.add(trace[name], weights)
+            self.histograms = {name: tally.histogram() for name, tally in tallies.items()}
+            steps = max(1, min(4 * steps, int(steps * _PIECE / max(seconds, 1e-6))))
+            # A histogram that has settled needs only a trickle.
+            self.resume_at = time.monotonic() + seconds * min(40, max(0, self.spent - _FULL_EFFORT) * 8)
+            yield

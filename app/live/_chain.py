@@ -1,0 +1,147 @@
+"""A live chain, with its Verlet twin and its spectrum."""
+
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+import immp_core as immp
+
+from ..streaming._buffers import Array
+from ._acceptance import Curve, StabilityGrid, exact_curve
+from ._run import Run
+from ._scene import Scene
+from ._survey import Task
+from ._twin import Twin
+
+_MOST_MODES = 64
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """The frequencies of some modes, counted from 0, with the penalty and without."""
+
+    modes: Array
+    penalised: Array
+    plain: Array
+
+
+def _spectrum(model: immp.Model, nu_bar: float, q: Array | None) -> Spectrum:
+    (n,) = model.shape
+    modes = np.arange(n)
+    if n > _MOST_MODES:
+        modes = np.unique(np.geomspace(1, n, _MOST_MODES).round().astype(int)) - 1
+        if q is not None:
+            # Local modes are ranked by frequency, and all the action is among the fastest few.
+            modes = (n - 1 - modes)[::-1]
+    penalised, plain = (
+        immp.frequencies(model, nu_bar=penalty, q=q, modes=modes) for penalty in (nu_bar, 0.0)
+    )
+    return Spectrum(modes.astype(float), penalised, plain)
+
+
+_exact_spectrum = lru_cache(maxsize=256)(_spectrum)
+
+
+class LocalSpectrum(Task):
+    """Follows the frequencies at the moving state, in at most a tenth of a core."""
+
+    shown_in = ("spectrum",)
+    head_start = 1e-9
+
+    def __init__(self, model: immp.Model, nu_bar: float, positions: Callable[[], Array]) -> None:
+        super().__init__()
+        self.result: Spectrum | None = None
+        self._model, self._nu_bar, self._positions = model, nu_bar, positions
+
+    def work(self) -> Iterator[None]:
+        while (q := self._positions()).shape == self._model.shape:
+            began = time.thread_time()
+            self.result = _spectrum(self._model, self._nu_bar, q)
+            self.resume_at = time.monotonic() + max(0.3, 10 * (time.thread_time() - began))
+            yield
+
+
+class ChainRun(Run):
+    series = ("twin",)
+
+    def __init__(self, scene: Scene) -> None:
+        self.local = not isinstance(scene.model, immp.HarmonicChain)
+        super().__init__(scene, histograms=("length", "midpoint"))
+
+    def _prepare(self) -> None:
+        model, nu_bar = self.scene.model, self.scene.nu_bar
+        self.twin = Twin(self.sim, self.scene)
+        self.grid = self.survey.require("grid", StabilityGrid, model)
+        # A copy for the survey's thread, which must not read a state that is being stepped.
+        self._latest_q = self.sim.q
+        if self.local:
+            super()._prepare()
+            self._follow_spectrum()
+        else:
+            self._exact_rate = float(immp.expected_acceptance(model, nu_bar=nu_bar, dt=self.scene.dt))
+
+    def _adjust(self, previous: Scene) -> None:
+        if self.scene.differs(previous, "twin") or self.twin.fits(self.scene) != self.twin.affordable:
+            self.restart() if self.failure else self.begin()
+
+    @property
+    def curve(self) -> Curve | None:
+        return super().curve if self.local else exact_curve(self.scene.model, self.scene.nu_bar)
+
+    @property
+    def verlet_curve(self) -> Curve | None:
+        return super().verlet_curve if self.local else exact_curve(self.scene.model, 0.0)
+
+    @property
+    def gaussian_curve(self) -> Curve | None:
+        return None if self.local else exact_curve(self.scene.model, self.scene.nu_bar, "gaussian")
+
+    @property
+    def acceptance(self) -> float | None:
+        return super().acceptance if self.local else self._exact_rate
+
+    @property
+    def spectrum(self) -> Spectrum | None:
+        return (
+            self._spectrum.result
+            if self.local
+            else _exact_spectrum(self.scene.model, self.scene.nu_bar, None)
+        )
+
+    def measure_bounds(self) -> None:
+        super().measure_bounds()
+        if self.local and not self.scene["playing"] and not np.array_equal(self._spectrum_q, self.sim.q):
+            self._follow_spectrum()
+
+    def _follow_spectrum(self) -> None:
+        self.survey.drop("spectrum")
+        model, nu_bar = self.scene.model, self.scene.nu_bar
+        self._spectrum_q = self.sim.q
+        self._spectrum = self.survey.require("spectrum", LocalSpectrum, model, nu_bar, lambda: self._latest_q)
+
+    def advance(self, steps: int) -> None:
+        super().advance(steps)
+        if self.local and not self.failure:
+            self._latest_q = self.sim.q
+
+    def _take_steps(self, steps: int, every: int) -> tuple[immp.Trace, dict[str, Array]]:
+        if (pair := self.twin.running) is None:
+            return self.sim.run(steps, every=every), {}
+        trace, twin_trace = pair.run(steps, every=every)
+        self.twin.record(twin_trace.steps, twin_trace.diverged)
+        return trace, {"twin": twin_trace.energy_drift}
+
+    def _cause(self, trace: immp.Trace) -> str:
+        return (
+            "δt was too long for a hard collision between particles" if self.local else super()._cause(trace)
+        )
+
+    def _aside(self) -> str:
+        return (
+            ""
+            if self.scene["start"] == "equilibrium"
+            else f"; the {self.scene['start']} start is out of equilibrium"
+        )

@@ -1,0 +1,65 @@
+"""The settings at one instant, frozen so that worker threads can read them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import immp_core as immp
+
+from .._catalog import CATALOG
+from ._status import Status
+
+
+@dataclass(frozen=True)
+class Scene:
+    values: Mapping[str, Any]
+
+    def __getitem__(self, name: str) -> Any:
+        return self.values[name]
+
+    def differs(self, other: "Scene", *names: str) -> bool:
+        return any(self.values.get(name) != other.values.get(name) for name in names)
+
+    def objection(self) -> Status | None:
+        """Why these settings, each in its range, make no sense together."""
+        if self.nu_bar == 0 and self["epsilon"] == 0:
+            sentence = (
+                "Halted: at ε = 0 the system is infinitely stiff, and with no penalty no step is stable."
+            )
+            return Status(
+                "failure", sentence, "Add a penalty", {"nu_bar": CATALOG[self["model"]].defaults["nu_bar"]}
+            )
+        if self.fixman == "metropolis" and not self["metropolis"]:
+            sentence = "Halted: the Fixman term is to go in the Metropolis test, which is off."
+            return Status("failure", sentence, "Turn Metropolis on", {"metropolis": True})
+        return None
+
+    @cached_property
+    def model(self) -> immp.Model:
+        return CATALOG[self["model"]].model(self.values)
+
+    @property
+    def nu_bar(self) -> float:
+        return self["nu_bar"]
+
+    @property
+    def dt(self) -> float:
+        return self["dt"]
+
+    @property
+    def fixman(self) -> str:
+        return self.values.get("fixman", "force")
+
+    @property
+    def dynamics(self) -> dict[str, Any]:
+        """The arguments that `Simulation`, its `update` and `Ensemble` share."""
+        gamma, gamma_z = (self["gamma"], self["gamma_z"]) if self["thermostat"] else (0.0, 0.0)
+        return {
+            "nu_bar": self.nu_bar,
+            "dt": self.dt,
+            "gamma": gamma,
+            "gamma_z": gamma_z,
+            "metropolis": self["metropolis"],
+            "fixman": self.fixman,
+        }

@@ -1,0 +1,79 @@
+"""Measurements that run beside the live simulation, a slice at a time."""
+
+import time
+from collections.abc import Collection, Hashable, Iterator
+from typing import Any, ClassVar, TypeVar
+
+_SLICE = 0.012
+
+
+class Task:
+    """One measurement. `work` yields between short pieces and publishes by replacing attributes whole."""
+
+    # An endless task runs on only while one of these plots is watched; before that it gets `head_start`.
+    shown_in: ClassVar[tuple[str, ...]] = ()
+    head_start: ClassVar[float] = float("inf")
+    # Seconds to wait before starting, so that a dragged slider does not start dear work at every stop.
+    patience: ClassVar[float] = 0.0
+
+    def __init__(self) -> None:
+        self.done = False
+        self.spent = 0.0
+        self.resume_at = time.monotonic() + self.patience
+        self._pieces = self.work()
+
+    def work(self) -> Iterator[None]:
+        raise NotImplementedError
+
+    def wanted(self, watched: Collection[str]) -> bool:
+        return not self.done and (
+            self.spent < self.head_start or any(key in watched for key in self.shown_in)
+        )
+
+    def advance(self) -> None:
+        began = time.thread_time()
+        try:
+            next(self._pieces)
+        except StopIteration:
+            self.done = True
+        except Exception:
+            self.done = True
+            raise
+        self.spent += time.thread_time() - began
+
+
+TaskT = TypeVar("TaskT", bound=Task)
+
+
+class Survey:
+    """The tasks of one page. The one that has had the least time goes next."""
+
+    def __init__(self) -> None:
+        self._tasks: dict[str, tuple[Hashable, Task]] = {}
+
+    def require(self, role: str, kind: type[TaskT], *arguments: Any) -> TaskT:
+        """The task for a role: the running one if it has these arguments, else a new one."""
+        known, task = self._tasks.get(role, (None, None))
+        if not isinstance(task, kind) or known != arguments:
+            task = kind(*arguments)
+            self._tasks = {**self._tasks, role: (arguments, task)}
+        return task
+
+    def drop(self, *roles: str) -> None:
+        self._tasks = {role: entry for role, entry in self._tasks.items() if role not in roles}
+
+    def clear(self) -> None:
+        self._tasks = {}
+
+    def wanted(self, watched: Collection[str]) -> list[Task]:
+        return [task for _, task in self._tasks.values() if task.wanted(watched)]
+
+    def ready(self, watched: Collection[str]) -> list[Task]:
+        now = time.monotonic()
+        return [task for task in self.wanted(watched) if task.resume_at <= now]
+
+    def work(self, watched: Collection[str]) -> None:
+        """Run one slice."""
+        end = time.monotonic() + _SLICE
+        while time.monotonic() < end and (ready := self.ready(watched)):
+            min(ready, key=lambda task: task.spent).advance()

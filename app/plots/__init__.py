@@ -1,0 +1,1 @@
+"""One file a plot: data in, picture out."""

@@ -1,0 +1,130 @@
+"""The stability map over (ν̄, δt), drawn by HoloViews in the logarithms of both."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import holoviews as hv
+import holoviews.plotting.bokeh
+import numpy as np
+import panel as pn
+from bokeh.palettes import interp_palette
+
+from .._numbers import readable
+from .._palette import IMMP, NEUTRAL, UNSTABLE
+from ..live._acceptance import Grid, StabilityGrid
+from ..live._chain import ChainRun
+from ..streaming._frame import Frame
+from ._plot import Key, Plot, style
+
+_X = hv.Dimension("log_nu_bar", label="penalty ν̄")
+_Y = hv.Dimension("log_dt", label="time step δt")
+_X_ENDS = (math.log10(StabilityGrid.NU_BAR[0]), math.log10(StabilityGrid.NU_BAR[1]))
+_SHADES = list(interp_palette(("#1d2740", "#3a7c8c", "#d3efe0"), 128))
+
+
+def _decades(ends: tuple[float, ...]) -> list[tuple[int, str]]:
+    return [(power, readable(10.0**power)) for power in range(round(ends[0]), round(ends[1]) + 1)]
+
+
+class StabilityMap(Plot[ChainRun]):
+    key = "map"
+    title = "Stability map"
+    formula = r"$\delta t_\text{CFL} \to 2\bar\nu$"
+    period = 0.2
+
+    def __init__(self, choose: Callable[..., None], *, local: bool) -> None:
+        """`choose` is called with the `nu_bar` and `dt` under a click."""
+        self.about = (
+            r"The acceptance rate for every penalty and step, at your $N$ and $\epsilon$. More penalty "
+            "allows a longer step, until the slow motion of the whole chain sets the limit. A setting off "
+            "the map, such as Verlet’s ν̄ = 0, is marked at its edge."
+        ) + (" The colours are measured, and the line is the typical local bound." if local else "")
+        self.legend = (
+            Key("typical CFL bound" if local else "CFL bound", UNSTABLE),
+            Key("your setting", IMMP, "dot"),
+        )
+        self._choose = choose
+        self._y_ends = tuple(math.log10(end) for end in StabilityGrid.steps(exact=not local))
+        self._shown: Grid | None = None
+        self._grids = hv.streams.Pipe(data=None)
+        image = hv.DynamicMap(self._image, streams=[self._grids])
+        self._taps = hv.streams.Tap(source=image)
+        self._taps.add_subscriber(self._tapped)
+        picture = image * hv.DynamicMap(self._bound, streams=[self._grids])
+        self.view = pn.pane.HoloViews(
+            picture.opts(hooks=[self._finish], responsive=True, shared_axes=False, backend="bokeh"),
+            sizing_mode="stretch_both",
+            margin=0,
+            linked_axes=False,
+            backend="bokeh",
+        )
+
+    def _image(self, data: Grid | None) -> hv.Image:
+        rates = np.zeros((2, 2)) if data is None else data.rate[::-1].astype(np.float32)
+        return hv.Image(
+            rates, [_X, _Y], "accepted", bounds=(_X_ENDS[0], self._y_ends[0], _X_ENDS[1], self._y_ends[1])
+        ).opts(
+            cmap=_SHADES,
+            clim=(0, 1),
+            alpha=0 if data is None else 1,
+            colorbar=True,
+            colorbar_opts={
+                "width": 10,
+                "padding": 6,
+                "background_fill_color": None,
+                "title": "accepted",
+                "title_text_font_style": "normal",
+                "title_text_color": NEUTRAL,
+                "major_label_text_color": NEUTRAL,
+                "major_tick_line_color": None,
+                "bar_line_color": NEUTRAL,
+            },
+            xticks=_decades(_X_ENDS),
+            yticks=_decades(self._y_ends),
+            default_tools=[],
+            backend="bokeh",
+        )
+
+    @staticmethod
+    def _bound(data: Grid | None) -> hv.Curve:
+        points = [] if data is None else (np.log10(data.nu_bar), np.log10(data.bound))
+        return hv.Curve(points, _X, _Y).opts(
+            color=UNSTABLE, line_width=2.5, apply_ranges=False, default_tools=[], backend="bokeh"
+        )
+
+    def _finish(self, plot: Any, _element: Any) -> None:
+        """The marker moves with the sliders, so it is fed by frames rather than by HoloViews."""
+        figure = plot.state
+        if figure.name != self._name("figure"):
+            style(figure)
+            figure.update(name=self._name("figure"), toolbar_location=None)
+            point = self._source("point", "x", "y")
+            figure.scatter(
+                "x",
+                "y",
+                source=point,
+                size=13,
+                fill_color=IMMP,
+                line_color="white",
+                line_width=2,
+                level="overlay",
+            )
+
+    def _tapped(self, x: float | None, y: float | None) -> None:
+        if not (isinstance(x, int | float) and isinstance(y, int | float)):
+            return
+        if _X_ENDS[0] <= x <= _X_ENDS[1] and self._y_ends[0] <= y <= self._y_ends[1]:
+            self._choose(nu_bar=float(f"{10**x:.2g}"), dt=float(f"{10**y:.2g}"))
+
+    def draw(self, run: ChainRun, frame: Frame) -> None:
+        x = math.log10(max(run.scene.nu_bar, StabilityGrid.NU_BAR[0]))
+        self._fill(frame, "point", x=[x], y=[max(math.log10(run.scene.dt), self._y_ends[0])])
+        grid = run.grid.result
+        if grid is not None and grid is not self._shown:
+            self._shown = grid
+            frame.on_event_loop(partial(self._grids.send, grid))
+        self._say(
+            frame, "Click the map to set both sliders." if grid else "Working out the map for this chain…"
+        )

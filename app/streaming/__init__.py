@@ -1,0 +1,1 @@
+"""The frame loop: pacing, back-pressure and the wire format."""

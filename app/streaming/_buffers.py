@@ -1,0 +1,53 @@
+"""Bounded histories, and decimation to the pixels."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+
+
+class History:
+    """The latest rows of some named series, oldest first, in fixed memory."""
+
+    def __init__(self, names: tuple[str, ...], capacity: int) -> None:
+        self.capacity = capacity
+        self._index = {name: index for index, name in enumerate(names)}
+        # Twice the room, so that rows are moved once in `capacity` appends and reads need no copy.
+        self._rows = np.empty((len(names), 2 * capacity))
+        self._end = 0
+
+    def __len__(self) -> int:
+        return min(self._end, self.capacity)
+
+    def __getitem__(self, name: str) -> Array:
+        return self._rows[self._index[name], self._end - len(self) : self._end]
+
+    def append(self, **series: Array) -> None:
+        """Add rows. A series that is missing or short is filled with NaN, which plots as a gap."""
+        count = max(len(values) for values in series.values())
+        skipped = max(0, count - self.capacity)
+        count -= skipped
+        if self._end + count > self._rows.shape[1]:
+            self._rows[:, : self.capacity] = self._rows[:, self._end - self.capacity : self._end]
+            self._end = self.capacity
+        new = self._rows[:, self._end : self._end + count]
+        new[:] = np.nan
+        for name, values in series.items():
+            kept = values[skipped:]
+            new[self._index[name], : len(kept)] = kept
+        self._end += count
+
+    def clear(self) -> None:
+        self._end = 0
+
+
+def extremes(values: Array, most: int) -> NDArray[np.intp]:
+    """About `most` ascending indices that keep both ends and every bucket's minimum and maximum."""
+    if len(values) <= most:
+        return np.arange(len(values))
+    width = -(-2 * len(values) // most)
+    starts = np.arange(0, len(values), width)
+    padded = np.concatenate([values, np.full(-len(values) % width, values[-1])]).reshape(-1, width)
+    picks = np.stack([padded.argmin(axis=1), padded.argmax(axis=1)], axis=1)
+    picks.sort(axis=1)
+    return np.concatenate([[0], (picks + starts[:, None]).ravel(), [len(values) - 1]])

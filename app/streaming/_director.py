@@ -1,0 +1,128 @@
+"""Makes one frame: applies what the user changed, takes the steps, and draws the plots that are due."""
+
+import logging
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Generic, TypeVar
+
+from ..live._run import Run
+from ..live._scene import Scene
+from ..live._status import Status
+from ..live._warmup import warm_up
+from ..plots._plot import Plot
+from ._frame import Frame
+from ._loop import Rendered
+from ._pace import Pace
+
+RunT = TypeVar("RunT", bound=Run)
+
+_log = logging.getLogger("immp_app")
+_STATUS_PERIOD = 0.5
+# A plot that is off screen is drawn this seldom, so that it is never empty or far out of date.
+_UNSEEN_PERIOD = 2.0
+_UNSEEN_CATCH_UP = 7.0
+
+
+@dataclass(frozen=True)
+class Cue(Generic[RunT]):
+    """All that a frame needs to know, taken on the event loop."""
+
+    scene: Scene
+    visible: frozenset[str]
+    actions: Sequence[Callable[[RunT], None]] = ()
+    resend: bool = False
+
+
+class Director(Generic[RunT]):
+    """Runs on a worker thread, one frame at a time."""
+
+    def __init__(self, start: Callable[[Scene], RunT], plots: Sequence[Plot[RunT]]) -> None:
+        self.run: RunT | None = None
+        self.status: Status | None = None
+        # True once a frame has shown all there is to show of a run that is standing still.
+        self.settled = False
+        self._start, self._plots = start, plots
+        self._scene: Scene | None = None
+        self._frame = Frame()
+        self._pace = Pace()
+        self._due = dict.fromkeys((plot.key for plot in plots), 0.0)
+        self._visible: frozenset[str] = frozenset()
+        self._stepped_at = self._status_due = self._changed_at = 0.0
+
+    def render(self, cue: Cue[RunT]) -> Rendered:
+        if cue.resend:
+            self._frame.forget()
+        changed = cue.scene is not self._scene or bool(cue.actions) or cue.resend
+        try:
+            if changed:
+                self._apply(cue)
+            if self.run:
+                self._play(self.run, cue, changed)
+        except Exception:
+            _log.exception("A frame failed with %s", dict(cue.scene.values))
+            self._give_up(
+                Status("failure", "Something went wrong. Change a setting or press Reset to go on.")
+            )
+        self.settled = self.settled or self.run is None
+        if status := self.status:
+            shown = {"level": status.level, "sentence": status.sentence, "offer": status.offer}
+            self._frame.put("page", "status", shown)
+        return self._frame.pack()
+
+    def _apply(self, cue: Cue[RunT]) -> None:
+        self._scene = cue.scene
+        if objection := cue.scene.objection():
+            self._give_up(objection)
+            return
+        if self.run is None:
+            warm_up(cue.scene["model"], self._start)
+            self.run = self._start(cue.scene)
+        else:
+            self.run.retune(cue.scene)
+        for action in cue.actions:
+            action(self.run)
+        self._pace.cost_changed()
+        self._changed_at = time.monotonic()
+
+    def _give_up(self, status: Status) -> None:
+        self.run, self.status = None, status
+
+    def _play(self, run: RunT, cue: Cue[RunT], changed: bool) -> None:
+        now = time.monotonic()
+        moving = cue.scene["playing"] and not run.failure and bool(cue.visible)
+        # The first frame of a run shows its start.
+        if moving and run.shown and (steps := self._pace.steps(cue.scene["speed"], now - self._stepped_at)):
+            began = time.thread_time()
+            run.advance(steps)
+            self._pace.spent(steps, time.thread_time() - began)
+            changed = changed or run.failure is not None
+        self._stepped_at = now
+        run.shown = True
+
+        last = not moving and not run.survey.wanted(())
+        if changed or last or now >= self._status_due:
+            self._status_due = now + _STATUS_PERIOD
+            run.measure_bounds()
+            self._frame.put("marks", "dt", run.bound)
+            self.status = run.status()
+            if not cue.scene["playing"]:
+                self.status = replace(self.status, sentence=f"Paused. {self.status.sentence}")
+        for plot in self._plots if last else self._plots_due(cue.visible, changed, now):
+            plot.draw(run, self._frame)
+            self._due[plot.key] = now + (plot.period if plot.key in cue.visible else _UNSEEN_PERIOD)
+        self._visible, self.settled = cue.visible, last
+
+    def _plots_due(self, visible: frozenset[str], changed: bool, now: float) -> list[Plot[RunT]]:
+        """Every plot that must be fresh, and only one of the others, so that painting is spread out."""
+        catching_up = now - self._changed_at < _UNSEEN_CATCH_UP
+        fresh, overdue = [], []
+        for plot in self._plots:
+            seen = plot.key in visible
+            if not self._due[plot.key] or (
+                seen and (changed or not plot.period or plot.key not in self._visible)
+            ):
+                fresh.append(plot)
+            elif now >= self._due[plot.key] and (seen or catching_up):
+                overdue.append(plot)
+        return fresh + sorted(overdue, key=lambda plot: self._due[plot.key])[:1]

@@ -1,0 +1,72 @@
+"""What changed in one frame, packed into one binary message.
+
+The message is the length of a JSON header (4 bytes, little-endian), the header padded to 8 bytes, and the
+arrays that the header points into. `assets/js/player.js` unpacks it into the Bokeh sources and ranges.
+"""
+
+import json
+import struct
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+_ALIGNMENT = 8
+_LARGEST = 1e30
+
+
+class Frame:
+    """Collects a frame. Plots write all that they show; what the browser already has is dropped."""
+
+    def __init__(self) -> None:
+        self._sent: dict[tuple[str, str], Any] = {}
+        self._header: dict[str, dict[str, Any]] = {}
+        self._body = bytearray()
+        self._callbacks: list[Callable[[], None]] = []
+
+    def columns(self, source: str, *, precise: bool = False, **columns: ArrayLike) -> None:
+        """Replace the data of a named source; as float32 unless `precise`. NaN leaves a gap."""
+        arrays = {
+            name: np.asarray(values, float).clip(-_LARGEST, _LARGEST).astype("<f8" if precise else "<f4")
+            for name, values in columns.items()
+        }
+        blobs = [array.tobytes() for array in arrays.values()]
+        if self._is_new("sources", source, blobs):
+            places = self._header.setdefault("sources", {})[source] = {}
+            for (name, array), blob in zip(arrays.items(), blobs, strict=True):
+                places[name] = [len(self._body), array.itemsize, array.shape]
+                self._body += blob + bytes(-len(blob) % _ALIGNMENT)
+
+    def range(self, name: str, start: float, end: float) -> None:
+        """Move a named range, unless the user has zoomed it."""
+        self.put("ranges", name, [float(start), float(end)])
+
+    def put(self, section: str, key: str, value: Any) -> None:
+        """Send a JSON value: a readout, the status, a slider's mark."""
+        if self._is_new(section, key, value):
+            self._header.setdefault(section, {})[key] = value
+
+    def on_event_loop(self, callback: Callable[[], None]) -> None:
+        """Ask for work that touches the document, which the drawing thread must not do."""
+        self._callbacks.append(callback)
+
+    def forget(self) -> None:
+        """Send everything again, for a browser that has just connected."""
+        self._sent.clear()
+
+    def pack(self) -> tuple[bytes | None, list[Callable[[], None]]]:
+        """The message (None if nothing changed) and the callbacks; the next frame starts empty."""
+        header, body, callbacks = self._header, self._body, self._callbacks
+        self._header, self._body, self._callbacks = {}, bytearray(), []
+        if not header:
+            return None, callbacks
+        text = json.dumps(header, separators=(",", ":"), allow_nan=False).encode()
+        text += b" " * (-(4 + len(text)) % _ALIGNMENT)
+        return struct.pack("<I", len(text)) + text + body, callbacks
+
+    def _is_new(self, section: str, key: str, value: Any) -> bool:
+        if (section, key) in self._sent and self._sent[section, key] == value:
+            return False
+        self._sent[section, key] = value
+        return True

@@ -1,0 +1,94 @@
+"""Paces frames by the browser's acknowledgements.
+
+There is no timer. A task exists only while the browser has room for another frame, so a hidden, stalled or
+closed tab costs nothing and nothing piles up.
+"""
+
+import asyncio
+import contextvars
+import time
+from collections.abc import Callable
+from typing import Protocol
+
+from ._workers import FRAMES
+
+FRAME_PERIOD = 1 / 30
+MOST_IN_FLIGHT = 3
+# A change is answered early, though not so often that a dragged slider doubles the frame rate.
+_EARLIEST_ANSWER = FRAME_PERIOD / 2
+
+Rendered = tuple[bytes | None, list[Callable[[], None]]]
+
+
+class Producer(Protocol):
+    def wants_frame(self) -> bool:
+        """Whether another frame could differ from the last."""
+
+    def prepare(self) -> Callable[[], Rendered]:
+        """Take what the next frame needs, on the event loop, and return the work for a thread."""
+
+
+class FrameLoop:
+    def __init__(self, producer: Producer, send: Callable[[int, bytes], None]) -> None:
+        self._producer, self._send = producer, send
+        self._sent = self._seen = 0
+        self._began = self._due = 0.0
+        self._hurry = asyncio.Event()
+        self._task: asyncio.Task[None] | None = None
+        self._home: tuple[asyncio.AbstractEventLoop, contextvars.Context] | None = None
+
+    def connect(self) -> None:
+        """A browser is ready. The context is kept because it tells Panel which document is ours."""
+        self._home = asyncio.get_running_loop(), contextvars.copy_context()
+        self._seen = self._sent
+        self._start()
+
+    def close(self) -> None:
+        self._home = None
+
+    def acknowledge(self, number: int) -> None:
+        """The browser has painted the frames up to this one."""
+        self._seen = max(self._seen, min(number, self._sent))
+        self._start()
+
+    def wake(self) -> None:
+        """Something changed. Safe from any thread."""
+        if (home := self._home) and not home[0].is_closed():
+            home[0].call_soon_threadsafe(self._hurry_up)
+
+    def _hurry_up(self) -> None:
+        self._hurry.set()
+        self._start()
+
+    def _start(self) -> None:
+        if self._home and (self._task is None or self._task.done()) and self._may_send():
+            loop, context = self._home
+            self._task = loop.create_task(self._run(), context=context.copy())
+
+    def _may_send(self) -> bool:
+        has_room = self._sent - self._seen < MOST_IN_FLIGHT
+        return self._home is not None and has_room and self._producer.wants_frame()
+
+    async def _run(self) -> None:
+        while self._may_send():
+            await self._wait_for_turn()
+            message, callbacks = await asyncio.wrap_future(FRAMES.submit(self._producer.prepare()))
+            if self._home is None:
+                return
+            if message is not None:
+                self._sent += 1
+                self._send(self._sent, message)
+            for callback in callbacks:
+                callback()
+
+    async def _wait_for_turn(self) -> None:
+        alarm = asyncio.get_running_loop().call_later(self._due - time.monotonic(), self._hurry.set)
+        await self._hurry.wait()
+        alarm.cancel()
+        if (early := self._began + _EARLIEST_ANSWER - time.monotonic()) > 0:
+            await asyncio.sleep(early)
+        self._hurry.clear()
+        self._began = time.monotonic()
+        # Count from when this frame was due, so that the timer's lateness does not lower the rate.
+        on_time = 0 <= self._began - self._due < FRAME_PERIOD / 2
+        self._due = (self._due if on_time else self._began) + FRAME_PERIOD

@@ -1,0 +1,104 @@
+// The status sentence and the cards of plots; plays frames and acknowledges them once painted.
+
+function legendItem({ label, color, style }) {
+  return h("span", { class: "key" }, h("i", { class: style, style: `--color: ${color}` }), label)
+}
+
+function createCard(spec, figure) {
+  const readout = h("p", { class: "readout" })
+  const element = h(
+    "section",
+    { class: `card ${spec.wide ? "wide" : ""}`, "data-plot": spec.key, "aria-label": spec.title },
+    h(
+      "header",
+      {},
+      h("h2", {}, spec.title),
+      markup("span", { class: "formula" }, spec.formula),
+      h(
+        "details",
+        { class: "about" },
+        h("summary", { "aria-label": `About the plot: ${spec.title}`, title: "What does this show?" }, "?"),
+        markup("p", {}, spec.about),
+      ),
+    ),
+    h("div", { class: "figure" }, figure),
+    h("footer", {}, h("div", { class: "legend" }, spec.legend.map(legendItem)), readout),
+  )
+  return { element, readout }
+}
+
+function createStatus(onOffer) {
+  const sentence = h("p", { class: "sentence" }, "Compiling the simulation kernels. Only the first start is slow…")
+  const offer = h("button", { class: "primary", hidden: true, onclick: onOffer })
+  const element = h("div", { class: "status", "data-level": "loading" }, h("i", { class: "lamp" }), sentence, offer)
+  const show = (status) => {
+    element.dataset.level = status.level
+    setText(sentence, status.sentence)
+    offer.hidden = !status.offer
+    setText(offer, status.offer ?? "")
+  }
+  return { element, show }
+}
+
+export function render({ model, view }) {
+  const figures = model.get_child("figures")
+  const cards = new Map(model.cards.map((spec, index) => [spec.key, createCard(spec, figures[index])]))
+  const status = createStatus(() => model.send_msg({ type: "offer" }))
+  const grid = h("div", { class: "cards" }, [...cards.values()].map((card) => card.element))
+  const board = h("div", { class: "board", "aria-busy": "true" }, status.element, grid)
+  const play = createPlayer(view.model)
+
+  let latest = 0
+  let acknowledging = false
+  // A hidden tab gets no animation frames, so it stops acknowledging and the server stops computing.
+  const acknowledgeAfterPaint = () => {
+    if (acknowledging) return
+    acknowledging = true
+    requestAnimationFrame(() => {
+      acknowledging = false
+      const number = latest
+      setTimeout(() => model.send_msg({ type: "painted", number }))
+    })
+  }
+
+  model.on("msg:custom", ({ number, packet }) => {
+    latest = number
+    acknowledgeAfterPaint()
+    const frame = unpack(packet)
+    play(frame)
+    for (const [key, text] of Object.entries(frame.readouts ?? {})) setText(cards.get(key).readout, text)
+    if (frame.page?.status) {
+      board.removeAttribute("aria-busy")
+      status.show(frame.page.status)
+    }
+    if (frame.marks) announce(board, "immp-marks", frame.marks)
+  })
+
+  const visible = new Set()
+  let connected = false
+  const report = (type) => model.send_msg({ type, visible: [...visible] })
+  const observer = new IntersectionObserver(
+    (entries) => {
+      for (const { target, intersectionRatio } of entries) {
+        visible[intersectionRatio >= 0.12 ? "add" : "delete"](target.dataset.plot)
+      }
+      if (connected) report("visible")
+    },
+    { threshold: 0.12 },
+  )
+  for (const card of cards.values()) observer.observe(card.element)
+
+  // Frames sent before the document is idle would find no plots to land in.
+  const starter = setInterval(() => {
+    if (!view.model.document?.is_idle || !board.isConnected) return
+    clearInterval(starter)
+    connected = true
+    report("ready")
+  }, 20)
+
+  model.on("remove", () => {
+    clearInterval(starter)
+    observer.disconnect()
+  })
+  return board
+}

@@ -1,0 +1,134 @@
+// One control for each kind of setting. Each gives {element, show(value), refuse(message)}.
+// Values travel as text in both directions; the server reads and checks them.
+
+// The server's echo of an earlier position must not pull a moving slider back.
+const ECHO_SILENCE_MS = 400
+
+const toNumber = (text) => (text === "inf" ? Infinity : Number(text))
+
+function readable(text) {
+  if (text === "") return ""
+  const value = toNumber(text)
+  if (value === Infinity) return "∞"
+  if (Number.isInteger(value)) return String(value)
+  const rounded = Number(value.toPrecision(6))
+  return Math.abs(rounded) < 1e-3 ? rounded.toExponential() : String(rounded)
+}
+
+function labelFor(field, id) {
+  const [base, subscript] = field.symbol.split("_")
+  const symbol = base && h("var", {}, base, subscript && h("sub", {}, subscript))
+  return h("label", { for: id }, field.label, base && " ", symbol)
+}
+
+/** Where a value lies among ascending stops, as a fractional index. */
+function position(stops, value) {
+  const above = stops.findIndex((stop) => stop >= value)
+  if (above <= 0) return above === 0 ? 0 : stops.length - 1
+  const fraction = Math.log(value / stops[above - 1]) / Math.log(stops[above] / stops[above - 1])
+  return above - 1 + (Number.isFinite(fraction) ? fraction : 1)
+}
+
+function numberControl(field, send) {
+  const name = `${field.label} ${field.symbol}`.trim()
+  const help = h("p", { class: "help", id: `${field.name}-help` }, field.help)
+  const box = h("input", {
+    type: "text",
+    id: `${field.name}-box`,
+    class: "box",
+    autocomplete: "off",
+    spellcheck: "false",
+    maxlength: 40,
+    title: field.span,
+    "aria-label": `${name}, typed`,
+    "aria-describedby": help.id,
+  })
+  const stops = field.stops?.map(toNumber)
+  const slider =
+    stops && h("input", { type: "range", id: field.name, min: 0, max: stops.length - 1, "aria-describedby": help.id })
+  const mark = h("span", { class: "mark", hidden: true }, h("b", {}, "CFL"))
+  const element = h(
+    "div",
+    { class: `control ${slider ? "slider" : "typed"}`, "data-setting": field.name },
+    labelFor(field, (slider || box).id),
+    box,
+    slider && h("div", { class: "track" }, mark, slider),
+    help,
+  )
+
+  let current = ""
+  let typing = false
+  let silence = null
+  const complain = (message) => {
+    setText(help, message ?? field.help)
+    help.classList.toggle("error", message != null)
+    help.setAttribute("role", message != null ? "alert" : "note")
+    box.setAttribute("aria-invalid", String(message != null))
+  }
+  const display = (text) => {
+    if (!typing) box.value = readable(text)
+    if (!slider) return
+    slider.value = Math.round(position(stops, toNumber(text)))
+    slider.setAttribute("aria-valuetext", readable(text))
+    slider.parentNode.style.setProperty("--filled", slider.value / slider.max)
+  }
+
+  box.addEventListener("input", () => (typing = true))
+  box.addEventListener("change", () => {
+    typing = false
+    clearTimeout(silence)
+    silence = null
+    complain(null)
+    send(box.value)
+  })
+  box.addEventListener("keydown", (event) => {
+    if (event.key !== "Escape") return
+    typing = false
+    complain(null)
+    display(current)
+  })
+  slider?.addEventListener("input", () => {
+    const text = field.stops[slider.valueAsNumber]
+    typing = false
+    complain(null)
+    display(text)
+    send(text)
+    clearTimeout(silence)
+    silence = setTimeout(() => (silence = null), ECHO_SILENCE_MS)
+    current = text
+  })
+
+  return {
+    element,
+    refuse: complain,
+    show(text, isEcho) {
+      if (isEcho && silence != null) return
+      if (text === current && box.getAttribute("aria-invalid") === "true") return
+      current = text
+      complain(null)
+      display(text)
+    },
+    mark(value) {
+      mark.hidden = value == null
+      if (value == null) return
+      mark.style.setProperty("--at", position(stops, value) / (stops.length - 1))
+      mark.dataset.value = value
+      mark.title = `CFL bound: ${readable(value.toPrecision(3))}`
+    },
+  }
+}
+
+function switchControl(field, send) {
+  const input = h("input", { type: "checkbox", role: "switch", onchange: () => send(input.checked ? "1" : "0") })
+  const attributes = { class: "control switch", title: field.help, "data-setting": field.name }
+  return { element: h("label", attributes, input, field.label), show: (text) => (input.checked = text === "1") }
+}
+
+function choiceControl(field, send) {
+  const options = field.options.map(([value, title]) => h("option", { value }, title))
+  const select = h("select", { id: field.name, onchange: () => send(select.value) }, options)
+  const attributes = { class: "control choice", title: field.help, "data-setting": field.name }
+  return { element: h("div", attributes, labelFor(field, select.id), select), show: (text) => (select.value = text) }
+}
+
+const CONTROLS = { number: numberControl, switch: switchControl, choice: choiceControl }

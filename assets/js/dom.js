@@ -1,0 +1,29 @@
+// Small helpers that every component shares.
+
+/** An element. Children that are strings become text nodes, never markup. */
+function h(tag, attributes = {}, ...children) {
+  const element = document.createElement(tag)
+  for (const [name, value] of Object.entries(attributes)) {
+    if (name.startsWith("on")) element.addEventListener(name.slice(2), value)
+    else if (value === true) element.setAttribute(name, "")
+    else if (value !== false && value != null) element.setAttribute(name, value)
+  }
+  element.append(...children.flat().filter((child) => child != null && child !== false))
+  return element
+}
+
+/** An element that holds the project's own markup: typeset formulas and icons. */
+function markup(tag, attributes, html) {
+  const element = h(tag, attributes)
+  element.innerHTML = html
+  return element
+}
+
+function setText(element, text) {
+  if (element.textContent !== text) element.textContent = text
+}
+
+/** Tell the components around this one, across shadow roots. */
+function announce(element, name, detail) {
+  element.dispatchEvent(new CustomEvent(name, { detail, bubbles: true, composed: true }))
+}

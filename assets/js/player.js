@@ -1,0 +1,43 @@
+// Unpacks frames (see app/streaming/_frame.py) into Bokeh sources and ranges.
+
+const LOCAL = { sync: false }
+
+function unpack(packet) {
+  const { buffer } = ArrayBuffer.isView(packet)
+    ? new Uint8Array(packet.buffer, packet.byteOffset, packet.byteLength).slice()
+    : { buffer: packet }
+  const length = new DataView(buffer).getUint32(0, true)
+  const frame = JSON.parse(new TextDecoder().decode(new Uint8Array(buffer, 4, length)))
+  for (const columns of Object.values(frame.sources ?? {})) {
+    for (const [name, [offset, width, shape]] of Object.entries(columns)) {
+      const count = shape.reduce((a, b) => a * b, 1)
+      const values = new (width === 8 ? Float64Array : Float32Array)(buffer, 4 + length + offset, count)
+      columns[name] = shape.length === 1 ? values : [image(values, shape)]
+    }
+  }
+  return frame
+}
+
+function image(values, shape) {
+  return Bokeh.require("core/util/ndarray").ndarray(values, { dtype: "float32", shape })
+}
+
+/** A range that differs from its reset value was zoomed by the user, and stays as they left it. */
+function moveRange(range, [start, end]) {
+  const zoomed = range.reset_start != null && (range.start !== range.reset_start || range.end !== range.reset_end)
+  range.setv({ reset_start: start, reset_end: end, ...(zoomed ? {} : { start, end }) }, LOCAL)
+}
+
+function createPlayer(root) {
+  const named = new Map()
+  const find = (name) => {
+    if (!named.has(name)) for (const model of root.references()) named.set(model.name, model)
+    return named.get(name)
+  }
+  return (frame) => {
+    for (const [name, ends] of Object.entries(frame.ranges ?? {})) moveRange(find(name), ends)
+    for (const [name, data] of Object.entries(frame.sources ?? {})) {
+      find(name).setv({ data }, { ...LOCAL, check_eq: false })
+    }
+  }
+}

@@ -1,0 +1,145 @@
+// The frame around a screen: header, notices and the panel of controls.
+
+const icon = (path) => markup("span", { class: "icon", "aria-hidden": "true" }, `<svg viewBox="0 0 16 16">${path}</svg>`)
+const ICONS = {
+  play: '<path d="M4 2l10 6-10 6z"/>',
+  pause: '<path d="M3 2h4v12H3zM9 2h4v12H9z"/>',
+  step: '<path d="M2 2l8 6-8 6zM11 2h3v12h-3z"/>',
+  reset: '<path d="M14 2L6 8l8 6zM2 2h3v12H2z"/>',
+}
+
+function createTransport(set, command) {
+  let playing = true
+  const toggle = h("button", { class: "primary", onclick: () => set("playing", playing ? "0" : "1") })
+  const element = h(
+    "div",
+    { class: "transport" },
+    toggle,
+    h("button", { onclick: () => command("step"), title: "Pause, and take one step" }, icon(ICONS.step), "Step"),
+    h("button", { onclick: () => command("reset"), title: "Start again" }, icon(ICONS.reset), "Reset"),
+  )
+  const show = (text) => {
+    if (toggle.hasChildNodes() && playing === (text === "1")) return
+    playing = text === "1"
+    toggle.replaceChildren(icon(playing ? ICONS.pause : ICONS.play), playing ? "Pause" : "Play")
+  }
+  return { element, show }
+}
+
+/** Sends the latest text of each setting, at most once in a while, so that a drag cannot flood the socket. */
+function createSender(model) {
+  const SPACING_MS = 30
+  const waiting = new Map()
+  let timer = null
+  const flush = () => {
+    timer = waiting.size ? setTimeout(flush, SPACING_MS) : null
+    for (const [name, text] of waiting) model.send_msg({ type: "set", name, text })
+    waiting.clear()
+  }
+  return {
+    set(name, text) {
+      waiting.set(name, text)
+      if (timer == null) flush()
+    },
+    // Commands act on the settings made before them.
+    command(type, detail = {}) {
+      clearTimeout(timer)
+      flush()
+      model.send_msg({ type, ...detail })
+    },
+  }
+}
+
+function createNotice(text) {
+  const dismiss = h("button", { "aria-label": "Dismiss", onclick: () => notice.remove() }, "×")
+  const notice = h("div", { class: "notice", role: "alert" }, h("p", {}, text), dismiss)
+  return notice
+}
+
+/** Canvases read their colours from CSS when they paint, so a new theme needs a new paint. */
+function repaintPlots(view) {
+  for (const child of view.views.all_views()) child.request_repaint?.()
+}
+
+export function render({ model, view }) {
+  const { set, command } = createSender(model)
+  const controls = new Map()
+  const place = (field) => {
+    const control = CONTROLS[field.kind](field, (text) => set(field.name, text))
+    controls.set(field.name, control)
+    return control.element
+  }
+
+  const transport = createTransport(set, command)
+  controls.set("playing", transport)
+  const fields = h("div", { class: "fields" })
+  const folded = h("div", { class: "fields" })
+  const presets = h("div", { class: "presets", role: "group", "aria-label": "Presets" })
+  const notices = h("div", { class: "notices" })
+  const brand = h(
+    "div",
+    { class: "brand" },
+    markup("span", { class: "logo", "aria-hidden": "true" }, model.logo),
+    h("h1", {}, "IMMP Explorer"),
+    h("p", {}, "Add mass to the fast motion, and take longer steps."),
+  )
+  const shell = h(
+    "div",
+    { class: "shell" },
+    h("header", { class: "top" }, brand, model.form.header.map(place)),
+    h(
+      "aside",
+      { class: "panel", "aria-label": "Controls" },
+      h("div", { class: "lead" }, model.form.top.map(place), transport.element),
+      presets,
+      fields,
+      h("details", { class: "more" }, h("summary", {}, "More settings"), folded),
+    ),
+    h("main", {}, notices, model.get_child("stage")),
+  )
+
+  const prefersDark = matchMedia("(prefers-color-scheme: dark)")
+  const showTheme = () => {
+    const { theme } = model.state.values
+    const resolved = theme === "auto" ? (prefersDark.matches ? "dark" : "light") : theme
+    if (shell.dataset.theme === resolved) return
+    const isFirst = !shell.dataset.theme
+    shell.dataset.theme = resolved
+    if (model.owns_page) document.documentElement.dataset.theme = resolved
+    if (!isFirst) repaintPlots(view)
+  }
+
+  let addressTimer = null
+  const showState = () => {
+    const { values, query, echo } = model.state
+    for (const [name, text] of Object.entries(values)) controls.get(name)?.show(text, name === echo)
+    showTheme()
+    // Browsers limit how often the address may change.
+    clearTimeout(addressTimer)
+    if (model.owns_page) addressTimer = setTimeout(() => history.replaceState(null, "", `?${query}`), 200)
+  }
+  const showForm = () => {
+    fields.replaceChildren(...model.form.main.map(place))
+    folded.replaceChildren(...model.form.folded.map(place))
+    presets.replaceChildren(
+      ...model.form.presets.map((name) => h("button", { onclick: () => command("preset", { name }) }, name)),
+    )
+    showState()
+  }
+  const showNotices = () => notices.replaceChildren(...model.notices.map(createNotice))
+
+  model.on("state", showState)
+  model.on("form", showForm)
+  model.on("notices", showNotices)
+  model.on("msg:custom", ({ refused, reason }) => controls.get(refused)?.refuse?.(reason))
+  shell.addEventListener("immp-marks", ({ detail }) => {
+    for (const [name, value] of Object.entries(detail)) controls.get(name)?.mark(value)
+  })
+  prefersDark.addEventListener("change", showTheme)
+  model.on("remove", () => prefersDark.removeEventListener("change", showTheme))
+
+  showForm()
+  showNotices()
+  if (model.owns_page) document.getElementById("splash")?.remove()
+  return shell
+}

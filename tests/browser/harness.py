@@ -1,0 +1,208 @@
+"""Starts servers and drives the page as a user would. The page benchmark uses it too."""
+
+import os
+import re
+import shutil
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from urllib.parse import urlsplit
+
+import numpy as np
+import psutil
+
+ROOT = Path(__file__).parents[2]
+# The first page may have to wait for kernels to compile.
+PATIENCE = 150
+
+
+def find_chromium():
+    names = ("chromium", "chromium-browser", "google-chrome", "chrome")
+    return next(filter(None, map(shutil.which, names)), None)
+
+
+def launch(playwright):
+    return playwright.chromium.launch(
+        executable_path=find_chromium(), args=["--disable-gpu", "--disable-quic"]
+    )
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def until(condition, what, seconds=30, pause=time.sleep):
+    """The first true value of `condition`."""
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, f"waited {seconds} s for {what() if callable(what) else what}"
+        pause(0.05)
+    return value
+
+
+class Server:
+    def __init__(self, command, port, path="/app", cwd=ROOT, env=None):
+        self.port, self.url = port, f"http://localhost:{port}{path}"
+        self._log = tempfile.TemporaryFile("a+")  # noqa: SIM115
+        self.process = psutil.Popen(
+            command, cwd=cwd, env={**os.environ, **(env or {})}, stdout=self._log, stderr=subprocess.STDOUT
+        )
+        try:
+            until(self._is_listening, lambda: f"the server:\n{self.log()}", PATIENCE)
+        except BaseException:
+            self.stop()
+            raise
+
+    @classmethod
+    def panel_serve(cls, *options, app="app", path="/app", **more):
+        port = free_port()
+        command = [sys.executable, "-m", "panel", "serve", app, "--address=127.0.0.1", f"--port={port}"]
+        return cls([*command, f"--allow-websocket-origin=localhost:{port}", *options], port, path, **more)
+
+    def _is_listening(self):
+        assert self.process.poll() is None, f"the server stopped:\n{self.log()}"
+        with socket.socket() as probe:
+            return probe.connect_ex(("127.0.0.1", self.port)) == 0
+
+    def log(self):
+        self._log.seek(0)
+        return self._log.read()
+
+    def complaints(self):
+        pattern = re.compile(
+            r"traceback|error|warning|exception|failed|\b40[34] GET|\b500 GET", re.IGNORECASE
+        )
+        return [line for line in self.log().splitlines() if pattern.search(line)]
+
+    def cpu_seconds(self):
+        return sum(self.process.cpu_times()[:2])
+
+    def stop(self):
+        if self.process.poll() is None:
+            self.process.terminate()
+            try:
+                self.process.wait(10)
+            except psutil.TimeoutExpired:
+                self.process.kill()
+        self._log.close()
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.stop()
+
+
+class Visitor:
+    """One browser tab. `faults` collects console errors and requests that failed or left the host."""
+
+    def __init__(self, browser, width=1366, height=768, **context_options):
+        self.context = browser.new_context(viewport={"width": width, "height": height}, **context_options)
+        self.page = self.context.new_page()
+        self.faults = []
+        self._host = None
+        self.page.on("console", lambda note: note.type == "error" and self.faults.append(note.text))
+        self.page.on("pageerror", lambda error: self.faults.append(str(error)))
+        self.page.on("request", self._requested)
+        self.page.on(
+            "response",
+            lambda reply: reply.status >= 400 and self.faults.append(f"{reply.status} {reply.url}"),
+        )
+
+    def _requested(self, request):
+        address = urlsplit(request.url)
+        if address.scheme not in ("data", "blob") and address.netloc != self._host:
+            self.faults.append(f"outside request: {request.url}")
+
+    def open(self, url):
+        self._host = urlsplit(url).netloc
+        self.page.goto(url, timeout=PATIENCE * 1000)
+        return self.wait_for_board()
+
+    def wait_for_board(self):
+        self.page.locator(".board:not([aria-busy])").wait_for(timeout=PATIENCE * 1000)
+        return self
+
+    def close(self):
+        self.context.close()
+
+    def wait(self, seconds):
+        self.page.wait_for_timeout(seconds * 1000)
+
+    def until(self, condition, what="a condition", seconds=30):
+        return until(condition, lambda: f"{what}; the page says: {self.status}", seconds, self.wait)
+
+    @property
+    def status(self):
+        return self.page.locator(".sentence").inner_text()
+
+    def wait_for_status(self, pattern):
+        return self.until(lambda: re.search(pattern, self.status), f"the status {pattern!r}")
+
+    def readout(self, plot):
+        return self.page.locator(f"[data-plot={plot}] .readout").inner_text()
+
+    def wait_for_readout(self, plot, pattern):
+        return self.until(lambda: re.search(pattern, self.readout(plot)), f"{pattern!r} under {plot}")
+
+    def data(self, source):
+        """The columns of a named Bokeh source, as the browser holds them."""
+        columns = self.page.evaluate(
+            """name => Object.entries(Bokeh.documents[0].get_model_by_name(name).data)
+                .map(([column, values]) => [column, Array.from(values)])""",
+            source,
+        )
+        return {column: np.array(values, dtype=float) for column, values in columns}
+
+    def ends(self, range_name):
+        script = "name => { const r = Bokeh.documents[0].get_model_by_name(name); return [r.start, r.end] }"
+        return tuple(self.page.evaluate(script, range_name))
+
+    def is_moving(self, source="profile", column="q", seconds=0.5):
+        before = self.data(source)[column]
+        self.wait(seconds)
+        return not np.array_equal(before, self.data(source)[column])
+
+    def control(self, name):
+        return self.page.locator(f"[data-setting={name}]")
+
+    def box(self, name):
+        return self.control(name).locator("input.box")
+
+    def type(self, name, text):
+        self.box(name).fill(str(text))
+        self.box(name).press("Enter")
+
+    def choose(self, name, value):
+        self.control(name).locator("select").select_option(value)
+
+    def toggle(self, name):
+        self.control(name).locator("input").click()
+
+    def press(self, label):
+        self.page.get_by_role("button", name=label, exact=isinstance(label, str)).click()
+
+    def grab(self, name, fraction):
+        """Drag a slider's thumb to a fraction of its track, and keep the button down."""
+        slider = self.control(name).locator("input[type=range]")
+        box, at = slider.bounding_box(), slider.evaluate("slider => slider.value / slider.max")
+        x, y = (lambda share: box["x"] + 8 + share * (box["width"] - 16)), box["y"] + box["height"] / 2
+        self.page.mouse.move(x(at), y)
+        self.page.mouse.down()
+        self.page.mouse.move(x(fraction), y, steps=4)
+        return float(self.box(name).input_value().replace("∞", "inf"))
+
+    def drag(self, name, fraction):
+        value = self.grab(name, fraction)
+        self.page.mouse.up()
+        return value
+
+    def card(self, plot):
+        card = self.page.locator(f"[data-plot={plot}]")
+        card.evaluate("card => card.scrollIntoView({block: 'center'})")
+        return card
