@@ -1,0 +1,159 @@
+"""The two compiled entry points of every curved model: run its sampler, and evaluate it at given states."""
+
+import math
+from typing import NamedTuple
+
+from immp_core._arrays import Floats
+from immp_core.kernels._jit import jit
+from immp_core.kernels._noise import THERMOSTAT, fill_normals
+from immp_core.kernels._phase_space import Point, Scheme, Workspace, point_at, workspace_at
+from immp_core.kernels._physics import Physics
+from immp_core.kernels._pointers import address, copy, expanded
+from immp_core.kernels._rattle import (
+    energy,
+    evaluate,
+    follow_velocities,
+    kick,
+    project_velocities,
+    retraces,
+    step,
+    thermalize,
+)
+from immp_core.kernels._tape import (
+    ACCEPTED,
+    NEWTON,
+    NON_FINITE,
+    OBSERVED,
+    REVERSE_CHECK,
+    Tape,
+    accepts,
+    diverged,
+    finish_step,
+    running,
+    step_of,
+)
+
+POINTS_OF_A_RUN = 4
+
+#: q, v, s and u, with a row for each replica.
+States = tuple[Floats, ...]
+
+
+class Memory(NamedTuple):
+    """The arrays behind the kernels' pointers. They start as zeros, but for the masses in `work`."""
+
+    points: Floats  # one `Point` a row
+    point_offsets: tuple[int, ...]
+    work: Floats
+    work_offsets: tuple[int, ...]
+
+
+@jit
+def survey(physics: Physics, scheme: Scheme, memory: Memory, values: Floats) -> None:
+    """Evaluate each point, give it half a kick (none if δt = 0) and project its velocities.
+
+    Each row of `values` receives βH and then the observables.
+    """
+    work = workspace_at(address(memory.work), memory.work_offsets)
+    for i in range(len(values)):
+        point = point_at(address(memory.points) + i * memory.points.shape[1], memory.point_offsets)
+        evaluate(physics, scheme, work, point)
+        if scheme.dt != 0.0:
+            kick(physics, scheme, work, point, point, 1.0)
+        if scheme.penalized:
+            project_velocities(physics, scheme, work, point, point.factors, 1.0)
+        else:
+            follow_velocities(physics, scheme, point)
+        row = address(values) + i * values.shape[1]
+        row[0] = energy(physics, scheme, work, point)
+        physics.observe(point.q, point.s, row + 1)
+
+
+@jit
+def advance(
+    physics: Physics,
+    scheme: Scheme,
+    memory: Memory,
+    states: States,
+    normals: Floats,
+    values: Floats,
+    tape: Tape,
+) -> None:
+    """Step each replica in place for as long as `tape` asks.
+
+    `normals` has room for one number for each of q and s, and `values` for one row of the series.
+    """
+    shape, length, at = physics.shape(), memory.points.shape[1], memory.point_offsets
+    base, work = address(memory.points), workspace_at(address(memory.work), memory.work_offsets)
+    current, proposal = point_at(base, at), point_at(base + length, at)
+    halfway, back = point_at(base + 2 * length, at), point_at(base + 3 * length, at)
+    variables = current.q, current.v, current.s, current.u
+    for replica in range(len(states[0])):
+        for i in range(4):
+            copy(address(states[i][replica]), variables[i], states[i].shape[1])
+        evaluate(physics, scheme, work, current)
+        while running(tape, replica):
+            error, failure = _propose(
+                physics, scheme, work, current, proposal, halfway, back, length, tape.metropolis
+            )
+            if accepts(tape, replica, error, failure):
+                copy(proposal.q, current.q, length)
+            elif diverged(tape, replica):
+                break
+            else:
+                for k in range(shape.size):
+                    current.v[k] = -current.v[k]
+                for i in range(shape.rows):
+                    current.u[i] = -current.u[i]
+            if scheme.gamma > 0.0 or scheme.gamma_z > 0.0:
+                fill_normals(normals, tape.seed, tape.first + replica, step_of(tape, replica), THERMOSTAT)
+                thermalize(physics, scheme, work, current, address(normals))
+            row = finish_step(tape, replica, error)
+            if row >= 0:
+                _record(physics, scheme, current, values, tape, replica, row)
+        if not scheme.penalized:
+            follow_velocities(physics, scheme, current)
+        for i in range(4):
+            copy(variables[i], address(states[i][replica]), states[i].shape[1])
+
+
+@expanded
+def _propose(
+    physics: Physics,
+    scheme: Scheme,
+    work: Workspace,
+    current: Point,
+    proposal: Point,
+    halfway: Point,
+    back: Point,
+    length: int,
+    checked: bool,
+) -> tuple[float, int]:
+    """Integrate from `current` to `proposal`. Return βΔH, and ACCEPTED or the cause of a failure."""
+    before, error, start = energy(physics, scheme, work, current), 0.0, current
+    for substep in range(scheme.substeps):
+        if substep > 0:
+            copy(proposal.q, halfway.q, length)
+            start = halfway
+        if not step(physics, scheme, work, start, proposal):
+            return math.inf, NEWTON
+        error = energy(physics, scheme, work, proposal) - before
+        if not math.isfinite(error):
+            return math.inf, NON_FINITE
+        if checked and scheme.penalized and not retraces(physics, scheme, work, start, proposal, back):
+            return math.inf, REVERSE_CHECK
+    return error, ACCEPTED
+
+
+@expanded
+def _record(
+    physics: Physics, scheme: Scheme, point: Point, values: Floats, tape: Tape, replica: int, row: int
+) -> None:
+    physics.observe(point.q, point.s, address(values))
+    if scheme.weighted:
+        values[len(values) - 1] = math.exp(0.5 * (scheme.log_det_reference - point.log_det[0]))
+    for column in range(len(values)):
+        tape.series[replica, OBSERVED + column, row] = values[column]
+    if tape.positions.shape[1] > 0:
+        for k in range(physics.shape().size):
+            tape.positions[replica, row, k] = point.q[k]
