@@ -1,5 +1,6 @@
 """The models on offer: how each is built, which settings it has, and where they start."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -14,6 +15,7 @@ class Entry:
     """One model. `defaults` and `spans` override those that `Settings` declares."""
 
     title: str
+    family: str
     build: Callable[..., immp.Model]
     arguments: tuple[str, ...]
     options: tuple[str, ...]
@@ -29,14 +31,78 @@ class Entry:
 _CHAIN_ARGUMENTS = ("n", "epsilon", "beta")
 _CHAIN_OPTIONS = ("twin", "magnify", "start")
 
+_CURVED_SPANS = {"nu_bar": Span(1e-3, 10, also=(0, math.inf)), "epsilon": Span(1e-4, 1, also=(0,))}
+_CURVED_HINTS = {
+    "nu_bar": "Added mass: 0 is Verlet, ∞ is rigid.",
+    "epsilon": "A smaller ε is stiffer; 0 is the limit.",
+}
+
+
+def _curved(
+    title: str,
+    build: Callable[..., immp.Model],
+    arguments: tuple[str, ...],
+    *,
+    defaults: Mapping[str, Any],
+    verlet_dt: float,
+    rigid_dt: float,
+    spans: Mapping[str, Span] | None = None,
+    hints: Mapping[str, str] | None = None,
+) -> Entry:
+    immp_regime = {name: defaults[name] for name in ("nu_bar", "epsilon", "dt")}
+    presets = {
+        "No penalty": {**immp_regime, "nu_bar": 0, "dt": verlet_dt},
+        "IMMP": immp_regime,
+        "Rigid": {"nu_bar": math.inf, "epsilon": 0, "dt": rigid_dt},
+    }
+    spans, hints = {**_CURVED_SPANS, **(spans or {})}, {**_CURVED_HINTS, **(hints or {})}
+    return Entry(
+        title, "Geometry", build, ("epsilon", *arguments), ("fixman",), defaults, spans, hints, presets
+    )
+
+
 CATALOG: dict[str, Entry] = {
-    "harmonic": Entry("Harmonic chain", immp.HarmonicChain, _CHAIN_ARGUMENTS, _CHAIN_OPTIONS),
+    "harmonic": Entry("Harmonic chain", "Chain", immp.HarmonicChain, _CHAIN_ARGUMENTS, _CHAIN_OPTIONS),
     "double-well": Entry(
         "Double-well chain",
+        "Chain",
         immp.DoubleWellChain,
         _CHAIN_ARGUMENTS,
         _CHAIN_OPTIONS,
         defaults={"nu_bar": 0.1, "dt": 0.002, "speed": 300},
+    ),
+    "ellipse": _curved(
+        "Ellipse",
+        immp.Ellipse,
+        ("beta", "pinch", "gravity"),
+        defaults={"nu_bar": 0.5, "epsilon": 0.05, "dt": 0.12, "beta": 1.0, "gamma": 0.3},
+        verlet_dt=0.012,
+        rigid_dt=0.12,
+    ),
+    "beads": _curved(
+        "Bead chain",
+        immp.BeadChain,
+        ("n", "dim", "beta"),
+        defaults={"nu_bar": 0.5, "epsilon": 0.02, "dt": 0.1, "n": 3, "beta": 1.0, "gamma": 1.0},
+        verlet_dt=0.006,
+        rigid_dt=0.1,
+        spans={"n": Span(3, 30, whole=True)},
+        hints={"n": "Three beads are the classic trimer."},
+    ),
+    "alkane": _curved(
+        "Alkane",
+        immp.Alkane,
+        ("n", "temperature"),
+        defaults={"nu_bar": 0.03, "epsilon": 1.0, "dt": 0.016, "n": 4, "gamma": 5.0},
+        verlet_dt=0.002,
+        rigid_dt=0.016,
+        spans={"n": Span(4, 16, whole=True)},
+        hints={
+            "n": "Carbon atoms; four are butane.",
+            "nu_bar": "In ps: 0 is Verlet, ∞ is rigid.",
+            "epsilon": "Smaller is stiffer; 1 is the molecule.",
+            "dt": "In ps; unstable past the CFL mark.",
+        },
     ),
 }
 

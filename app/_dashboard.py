@@ -1,14 +1,18 @@
 """The whole dashboard as one Panel object."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import panel as pn
 
+from ._catalog import CATALOG
 from ._settings import Settings
 from .components._shell import AppShell
 from .screens._chain import chain_screen
+from .screens._geometry import geometry_screen
 from .screens._screen import Screen
+
+_SCREENS: dict[str, Callable[[Settings], Screen[Any]]] = {"Chain": chain_screen, "Geometry": geometry_screen}
 
 
 class Dashboard(pn.Column):
@@ -27,7 +31,7 @@ class Dashboard(pn.Column):
         return self._settings
 
     def _new_screen(self) -> Screen[Any]:
-        return chain_screen(self._settings)
+        return _SCREENS[CATALOG[self._settings.model].family](self._settings)
 
     def _change_screen(self, *_events: Any) -> None:
         self._screen.close()

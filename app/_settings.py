@@ -53,6 +53,16 @@ class Settings(param.Parameterized):
     thermostat = param.Boolean(
         default=True, label="Thermostat", doc="Friction and noise that hold the temperature."
     )
+    fixman = _Choice(
+        {
+            "force": "in the force",
+            "metropolis": "in the test only",
+            "reweight": "as weights",
+            "none": "nowhere",
+        },
+        label="Fixman term",
+        doc="The potential that cancels the bias of a mass that depends on the shape.",
+    )
     twin = _Choice(
         {"substeps": "takes sub-steps", "same-dt": "takes the same δt", "off": "is off"},
         label="Verlet twin",
@@ -62,6 +72,10 @@ class Settings(param.Parameterized):
         default=False, label="Magnify the shape", doc="Plot (q − mean)/ε, so that a stiff chain is not flat."
     )
     beta = _Quantity(10.0, Span(0.1, 1000), "β", label="Inverse temperature", doc="A larger β is colder.")
+    temperature = _Quantity(300.0, Span(100, 1000), "T", label="Temperature", doc="In kelvin.")
+    dim = _Quantity(3, Span(2, 3, whole=True), label="Dimensions", doc="2 for a plane, 3 for space.")
+    pinch = _Quantity(0.0, Span(0, 10), label="Pinch", doc="Narrows the valley at its two ends.")
+    gravity = _Quantity(0.0, Span(0, 5), label="Gravity", doc="Pulls the particle down.")
     gamma = _Quantity(0.1, Span(0, 100), "γ", label="Friction", doc="A rate, on the true mass.")
     gamma_z = _Quantity(
         None, Span(0, 100), "γ_z", label="Penalty friction", doc="A rate, on the added mass; empty is γ."

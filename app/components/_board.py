@@ -27,6 +27,7 @@ class PlotBoard(JSComponent):
                 "about": typeset(plot.about),
                 "legend": [asdict(key) for key in plot.legend],
                 "wide": plot.wide,
+                "turnable": plot.turnable,
             }
             for plot in plots
         ]

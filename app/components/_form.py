@@ -7,10 +7,11 @@ import param
 from .._catalog import CATALOG
 from .._settings import Settings, names_for, span_for, to_text
 
+TABS = tuple(dict.fromkeys(entry.family for entry in CATALOG.values()))
 _HEADER = ("theme",)
 _TOP = ("model",)
 _SLIDERS = ("nu_bar", "epsilon", "dt", "n", "speed")
-_MAIN = (*_SLIDERS, "metropolis", "thermostat", "fixman", "twin", "magnify")
+_MAIN = (*_SLIDERS, "metropolis", "thermostat", "twin", "magnify")
 _WITH_OWN_BUTTON = ("playing",)
 
 
@@ -21,7 +22,10 @@ def form_for(model: str) -> dict[str, Any]:
     form = {
         place: [_field(name, model) for name in wanted if name in names] for place, wanted in places.items()
     }
-    return {**form, "presets": list(CATALOG[model].presets)}
+    if "fixman" in names:
+        # A plain switch for the lesson; the folded choice says where the term acts.
+        form["main"].append({**_field("fixman", model), "kind": "switch", "on": "force", "off": "none"})
+    return {**form, "presets": list(CATALOG[model].presets), "tabs": list(TABS), "tab": CATALOG[model].family}
 
 
 def _field(name: str, model: str) -> dict[str, Any]:
@@ -41,4 +45,4 @@ def _field(name: str, model: str) -> dict[str, Any]:
             "kind": "choice",
             "options": [[value, title] for title, value in declared.names.items()],
         }
-    return {**field, "kind": "switch"}
+    return {**field, "kind": "switch", "on": "1", "off": "0"}

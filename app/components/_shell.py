@@ -11,7 +11,7 @@ from .._assets import read
 from .._catalog import CATALOG
 from .._links import to_query
 from .._settings import NAMES, Settings, from_text, to_text
-from ._form import form_for
+from ._form import TABS, form_for
 
 
 class AppShell(JSComponent):
@@ -41,6 +41,7 @@ class AppShell(JSComponent):
         self._settings, self._command = settings, command
         self._being_set: str | None = None
         self._form_model: str | None = None
+        self._last_in_tab = {entry.family: model for model, entry in reversed(CATALOG.items())}
         self._show_settings()
         settings.param.watch(self._show_settings, list(NAMES))
 
@@ -51,7 +52,7 @@ class AppShell(JSComponent):
             "state": {"values": values, "query": to_query(settings), "echo": self._being_set}
         }
         if self._form_model != settings.model:
-            self._form_model = settings.model
+            self._form_model = self._last_in_tab[CATALOG[settings.model].family] = settings.model
             changes["form"] = form_for(settings.model)
         self.param.update(**changes)
 
@@ -62,6 +63,8 @@ class AppShell(JSComponent):
                 self._set(name, text)
             case {"type": "preset", "name": str(name)} if name in presets:
                 self._settings.assign(**presets[name])
+            case {"type": "tab", "name": str(name)} if name in TABS:
+                self._settings.model = self._last_in_tab[name]
             case {"type": "step" | "reset" as command}:
                 self._command(command)
 

@@ -9,12 +9,12 @@ from .._palette import IMMP, THEORY, UNSTABLE, VERLET
 from ..live._acceptance import Curve
 from ..live._run import Run
 from ..streaming._frame import Frame
-from ._plot import Key, Plot
+from ._plot import Key, Plot, RunT
 
 _MOST_EARLIER_POINTS = 40
 
 
-class Acceptance(Plot[Run]):
+class Acceptance(Plot[RunT]):
     key = "acceptance"
     title = "Acceptance rate"
     formula = r"$\mathrm{E}[\min(1, e^{-\beta\Delta H})]$"
@@ -41,7 +41,7 @@ class Acceptance(Plot[Run]):
             Key("Verlet", VERLET, "thin"),
             Key("CFL", UNSTABLE, "dashed"),
         )
-        plot = self._figure(dt_label, "accepted", log_x=True)
+        plot = self._plot = self._figure(dt_label, "accepted", log_x=True)
         plot.vspan(
             "dt", source=self._source("bound", "dt"), color=UNSTABLE, line_dash="dashed", line_width=1.5
         )
@@ -65,7 +65,7 @@ class Acceptance(Plot[Run]):
         self._earlier: dict[float, float] = {}
         self._earlier_for: object = None
 
-    def draw(self, run: Run, frame: Frame) -> None:
+    def draw(self, run: RunT, frame: Frame) -> None:
         dt = run.scene.dt
         curves = {"curve": run.curve, "verlet": run.verlet_curve, "gaussian": run.gaussian_curve}
         start, end = self._steps_shown(run, [curve for curve in curves.values() if curve])
@@ -107,9 +107,13 @@ class Acceptance(Plot[Run]):
         low, high = min(*falls, run.scene.dt) / 1.5, max(*ends, run.scene.dt * 1.3)
         return 10 ** (np.floor(2 * np.log10(low)) / 2), 10 ** (np.ceil(2 * np.log10(high)) / 2)
 
-    def _readout(self, run: Run) -> str:
+    @staticmethod
+    def _measured(run: Run) -> str:
         found = run.rate.result
-        text = f"Measured {found.rate[0]:.3f} ± {2 * found.error[0]:.3f}" if found else "Measuring"
+        return f"Measured {found.rate[0]:.3f} ± {2 * found.error[0]:.3f}" if found else "Measuring"
+
+    def _readout(self, run: RunT) -> str:
+        text = self._measured(run)
         if self._exact:
             text += f"; exact {run.acceptance:.3f}"
         if not run.scene["metropolis"]:

@@ -10,6 +10,7 @@ from bokeh.models import (
     ColumnDataSource,
     ContinuousTicker,
     CustomJSTickFormatter,
+    DataRange1d,
     PanTool,
     Range1d,
     ResetTool,
@@ -53,6 +54,8 @@ class Plot(Generic[RunT]):
     # The seconds between draws while the plot is on screen.
     period: ClassVar[float] = 0.3
     wide: ClassVar[bool] = False
+    # Whether the picture takes drags and arrow keys, through a script named "<key>.turn".
+    turnable: ClassVar[bool] = False
     view: pn.viewable.Viewable
 
     def draw(self, run: RunT, frame: Frame) -> None:
@@ -77,6 +80,18 @@ class Plot(Generic[RunT]):
             ticker.update(desired_num_ticks=5)
         self.view = pn.pane.Bokeh(plot, sizing_mode="stretch_both", margin=0)
         return plot
+
+    def _figure_to_scale(self, x_label: str, y_label: str) -> figure:
+        """A figure with one scale on both axes, which shows at least what `_frame_region` asks for."""
+        ranges = {f"{axis}_range": DataRange1d(range_padding=0) for axis in "xy"}
+        plot = self._figure(x_label, y_label, match_aspect=True, **ranges)
+        corners = plot.scatter("x", "y", source=self._source("region", "x", "y"), alpha=0)
+        for axis_range in ranges.values():
+            axis_range.renderers = [corners]
+        return plot
+
+    def _frame_region(self, frame: Frame, half_width: float, half_height: float) -> None:
+        self._fill(frame, "region", x=[-half_width, half_width], y=[-half_height, half_height])
 
     def _name(self, part: str) -> str:
         return f"{self.key}.{part}" if part else self.key

@@ -86,3 +86,30 @@ class Drift(_Series):
         if np.isfinite(latest.get("twin", np.nan)):
             text += f", Verlet {readable(latest['twin'], 2)} kT"
         self._say(frame, f"{text}.")
+
+
+class FastCoordinate(_Series):
+    key = "fast"
+    title = "Fast coordinate"
+    formula = r"$s = \xi(q)/\epsilon$"
+    about = (
+        r"The first stiff coordinate, scaled so that its thermal size does not depend on $\epsilon$. With no "
+        r"penalty it rattles at a frequency of order $1/\epsilon$. The penalty slows it to $1/\bar\nu$ at "
+        r"most, and it keeps moving even at $\epsilon = 0$. An infinite penalty freezes it."
+    )
+    legend = (Key("IMMP", IMMP),)
+
+    def __init__(self, time_label: str) -> None:
+        super().__init__("s", {"s": IMMP}, time_label)
+
+    def draw(self, run: Run, frame: Frame) -> None:
+        super().draw(run, frame)
+        nu_bar = run.scene.nu_bar
+        if nu_bar == 0:
+            self._say(frame, "With no penalty, s sets the limit on the step.")
+        elif nu_bar == np.inf:
+            self._say(frame, "Rigid: s does not move.")
+        else:
+            self._say(
+                frame, f"The penalty holds its period near 2πν̄ = {readable(2 * np.pi * nu_bar, 2)} or above."
+            )

@@ -20,6 +20,8 @@ class Frame:
     """Collects a frame. Plots write all that they show; what the browser already has is dropped."""
 
     def __init__(self) -> None:
+        # Changes when the browser must be sent everything again; for plots that skip large, fixed data.
+        self.audience = object()
         self._sent: dict[tuple[str, str], Any] = {}
         self._header: dict[str, dict[str, Any]] = {}
         self._body = bytearray()
@@ -54,6 +56,7 @@ class Frame:
     def forget(self) -> None:
         """Send everything again, for a browser that has just connected."""
         self._sent.clear()
+        self.audience = object()
 
     def pack(self) -> tuple[bytes | None, list[Callable[[], None]]]:
         """The message (None if nothing changed) and the callbacks; the next frame starts empty."""

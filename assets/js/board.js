@@ -4,7 +4,19 @@ function legendItem({ label, color, style }) {
   return h("span", { class: "key" }, h("i", { class: style, style: `--color: ${color}` }), label)
 }
 
-function createCard(spec, figure) {
+const TURNS = { ArrowLeft: [-0.2, 0], ArrowRight: [0.2, 0], ArrowUp: [0, -0.2], ArrowDown: [0, 0.2] }
+
+function turnable(spec, find) {
+  const onkeydown = (event) => {
+    if (!(event.key in TURNS)) return
+    event.preventDefault()
+    find(`${spec.key}.turn`).execute({ turn: TURNS[event.key] })
+  }
+  const label = `${spec.title}: the arrow keys turn it`
+  return { class: "figure turnable", tabindex: 0, role: "application", "aria-label": label, onkeydown }
+}
+
+function createCard(spec, figure, find) {
   const readout = h("p", { class: "readout" })
   const element = h(
     "section",
@@ -21,7 +33,7 @@ function createCard(spec, figure) {
         markup("p", {}, spec.about),
       ),
     ),
-    h("div", { class: "figure" }, figure),
+    h("div", spec.turnable ? turnable(spec, find) : { class: "figure" }, figure),
     h("footer", {}, h("div", { class: "legend" }, spec.legend.map(legendItem)), readout),
   )
   return { element, readout }
@@ -42,11 +54,11 @@ function createStatus(onOffer) {
 
 export function render({ model, view }) {
   const figures = model.get_child("figures")
-  const cards = new Map(model.cards.map((spec, index) => [spec.key, createCard(spec, figures[index])]))
+  const find = createFinder(view.model)
+  const cards = new Map(model.cards.map((spec, index) => [spec.key, createCard(spec, figures[index], find)]))
   const status = createStatus(() => model.send_msg({ type: "offer" }))
   const grid = h("div", { class: "cards" }, [...cards.values()].map((card) => card.element))
   const board = h("div", { class: "board", "aria-busy": "true" }, status.element, grid)
-  const play = createPlayer(view.model)
 
   let latest = 0
   let acknowledging = false
@@ -65,7 +77,7 @@ export function render({ model, view }) {
     latest = number
     acknowledgeAfterPaint()
     const frame = unpack(packet)
-    play(frame)
+    play(frame, find)
     for (const [key, text] of Object.entries(frame.readouts ?? {})) setText(cards.get(key).readout, text)
     if (frame.page?.status) {
       board.removeAttribute("aria-busy")

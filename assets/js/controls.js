@@ -119,9 +119,14 @@ function numberControl(field, send) {
 }
 
 function switchControl(field, send) {
-  const input = h("input", { type: "checkbox", role: "switch", onchange: () => send(input.checked ? "1" : "0") })
+  let { on } = field
+  const input = h("input", { type: "checkbox", role: "switch", onchange: () => send(input.checked ? on : field.off) })
   const attributes = { class: "control switch", title: field.help, "data-setting": field.name }
-  return { element: h("label", attributes, input, field.label), show: (text) => (input.checked = text === "1") }
+  const show = (text) => {
+    input.checked = text !== field.off
+    if (input.checked) on = text
+  }
+  return { element: h("label", attributes, input, field.label), show }
 }
 
 function choiceControl(field, send) {

@@ -28,16 +28,18 @@ function moveRange(range, [start, end]) {
   range.setv({ reset_start: start, reset_end: end, ...(zoomed ? {} : { start, end }) }, LOCAL)
 }
 
-function createPlayer(root) {
+/** Looks up the Bokeh models under `root` by name. */
+function createFinder(root) {
   const named = new Map()
-  const find = (name) => {
+  return (name) => {
     if (!named.has(name)) for (const model of root.references()) named.set(model.name, model)
     return named.get(name)
   }
-  return (frame) => {
-    for (const [name, ends] of Object.entries(frame.ranges ?? {})) moveRange(find(name), ends)
-    for (const [name, data] of Object.entries(frame.sources ?? {})) {
-      find(name).setv({ data }, { ...LOCAL, check_eq: false })
-    }
+}
+
+function play(frame, find) {
+  for (const [name, ends] of Object.entries(frame.ranges ?? {})) moveRange(find(name), ends)
+  for (const [name, data] of Object.entries(frame.sources ?? {})) {
+    find(name).setv({ data }, { ...LOCAL, check_eq: false })
   }
 }

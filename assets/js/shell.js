@@ -63,15 +63,17 @@ function repaintPlots(view) {
 
 export function render({ model, view }) {
   const { set, command } = createSender(model)
-  const controls = new Map()
+  let controls = []
+  const controlsOf = (name) => controls.filter((control) => control.name === name)
   const place = (field) => {
     const control = CONTROLS[field.kind](field, (text) => set(field.name, text))
-    controls.set(field.name, control)
+    controls.push({ name: field.name, ...control })
     return control.element
   }
 
   const transport = createTransport(set, command)
-  controls.set("playing", transport)
+  controls.push({ name: "playing", ...transport })
+  const tabs = model.form.tabs.map((name) => h("button", { onclick: () => command("tab", { name }) }, name))
   const fields = h("div", { class: "fields" })
   const folded = h("div", { class: "fields" })
   const presets = h("div", { class: "presets", role: "group", "aria-label": "Presets" })
@@ -86,7 +88,7 @@ export function render({ model, view }) {
   const shell = h(
     "div",
     { class: "shell" },
-    h("header", { class: "top" }, brand, model.form.header.map(place)),
+    h("header", { class: "top" }, brand, h("nav", { "aria-label": "Screens" }, tabs), model.form.header.map(place)),
     h(
       "aside",
       { class: "panel", "aria-label": "Controls" },
@@ -112,13 +114,16 @@ export function render({ model, view }) {
   let addressTimer = null
   const showState = () => {
     const { values, query, echo } = model.state
-    for (const [name, text] of Object.entries(values)) controls.get(name)?.show(text, name === echo)
+    for (const { name, show } of controls) if (name in values) show(values[name], name === echo)
     showTheme()
     // Browsers limit how often the address may change.
     clearTimeout(addressTimer)
     if (model.owns_page) addressTimer = setTimeout(() => history.replaceState(null, "", `?${query}`), 200)
   }
+  const lasting = [...controls]
   const showForm = () => {
+    controls = [...lasting]
+    for (const tab of tabs) tab.setAttribute("aria-current", tab.textContent === model.form.tab ? "page" : "false")
     fields.replaceChildren(...model.form.main.map(place))
     folded.replaceChildren(...model.form.folded.map(place))
     presets.replaceChildren(
@@ -131,9 +136,9 @@ export function render({ model, view }) {
   model.on("state", showState)
   model.on("form", showForm)
   model.on("notices", showNotices)
-  model.on("msg:custom", ({ refused, reason }) => controls.get(refused)?.refuse?.(reason))
+  model.on("msg:custom", ({ refused, reason }) => controlsOf(refused)[0]?.refuse?.(reason))
   shell.addEventListener("immp-marks", ({ detail }) => {
-    for (const [name, value] of Object.entries(detail)) controls.get(name)?.mark(value)
+    for (const [name, value] of Object.entries(detail)) controlsOf(name)[0]?.mark(value)
   })
   prefersDark.addEventListener("change", showTheme)
   model.on("remove", () => prefersDark.removeEventListener("change", showTheme))

@@ -182,7 +182,7 @@ class Visitor:
         self.control(name).locator("select").select_option(value)
 
     def toggle(self, name):
-        self.control(name).locator("input").click()
+        self.control(name).get_by_role("switch").click()
 
     def press(self, label):
         self.page.get_by_role("button", name=label, exact=isinstance(label, str)).click()

@@ -1,0 +1,45 @@
+"""A live model with curved constraints."""
+
+import numpy as np
+
+import immp_core as immp
+
+from ..streaming._buffers import Array
+from ._run import Run
+from ._scene import Scene
+
+# The gain is quoted at the acceptance that the paper's tuning recipe aims for.
+GAIN_ACCEPTANCE = 0.9
+_FAILURES = {"newton": "Newton’s method found no point on the constraint after so long a step"}
+
+
+class GeometryRun(Run):
+    series = ("s", "x", "y")
+
+    def __init__(self, scene: Scene, observable: str) -> None:
+        super().__init__(scene, histograms=(observable,))
+
+    @property
+    def usable_steps(self) -> tuple[float | None, float | None]:
+        """The δt that is accepted nine times in ten, with the present penalty and with none."""
+        ours, verlet = (curve and curve.step_at(GAIN_ACCEPTANCE) for curve in (self.curve, self.verlet_curve))
+        return ours, verlet
+
+    def _take_steps(self, steps: int, every: int) -> tuple[immp.Trace, dict[str, Array]]:
+        is_particle = len(self.scene.model.shape) == 1
+        trace = self.sim.run(steps, every=every, keep_positions=is_particle)
+        series = {"s": trace["s"]}
+        if trace.positions is not None:
+            series["x"], series["y"] = np.transpose(trace.positions)
+        return trace, series
+
+    def _cause(self, trace: immp.Trace) -> str:
+        causes = (
+            _FAILURES[cause] for cause, count in trace.rejections.items() if count and cause in _FAILURES
+        )
+        return next(causes, super()._cause(trace))
+
+    def _aside(self) -> str:
+        if self.scene.fixman == "none" and self.scene.nu_bar > 0:
+            return "; but without the Fixman term it samples the wrong law"
+        return ""
