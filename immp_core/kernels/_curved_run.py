@@ -8,7 +8,7 @@ from immp_core.kernels._jit import jit
 from immp_core.kernels._noise import THERMOSTAT, fill_normals
 from immp_core.kernels._phase_space import Point, Scheme, Workspace, point_at, workspace_at
 from immp_core.kernels._physics import Physics
-from immp_core.kernels._pointers import address, copy, expanded
+from immp_core.kernels._pointers import address, copy, section
 from immp_core.kernels._rattle import (
     energy,
     evaluate,
@@ -117,7 +117,7 @@ def advance(
             copy(variables[i], address(states[i][replica]), states[i].shape[1])
 
 
-@expanded
+@section
 def _propose(
     physics: Physics,
     scheme: Scheme,
@@ -145,7 +145,7 @@ def _propose(
     return error, ACCEPTED
 
 
-@expanded
+@section
 def _record(
     physics: Physics, scheme: Scheme, point: Point, values: Floats, tape: Tape, replica: int, row: int
 ) -> None:

@@ -28,18 +28,22 @@ def factorize(physics: Physics, jacobian: Pointer, mobility: Pointer, shift: flo
     for i in range(rows):
         gradient, first = sparse_row(physics, jacobian, i), physics.first_column(i)
         row = band_row(factors, reach, i)
-        low, high = max(i - reach, 0), min(i + reach + 1, rows)
-        for j in range(low, high):
-            direction = sparse_row(physics, mobility, j)
-            entry = shift if i == j else 0.0
+        for j in range(max(i - reach, 0), min(i + reach + 1, rows)):
+            direction, entry = sparse_row(physics, mobility, j), 0.0
             for k in range(width):
                 entry += gradient[first + k] * direction[first + k]
-            for k in range(max(low, j - reach), min(i, j)):
-                entry -= row[k] * band_row(factors, reach, k)[j]
-            if j < i:
-                entry *= band_row(factors, reach, j)[j]
             row[j] = entry
-        row[i] = 1.0 / row[i]
+        row[i] += shift
+    # Loops of fixed length unroll. Past the last column they touch only the band's unused corner.
+    for i in range(rows):
+        row = band_row(factors, reach, i)
+        row[i] = inverse_pivot = 1.0 / row[i]
+        for below in range(1, reach + 1):
+            if i + below < rows:
+                lower = band_row(factors, reach, i + below)
+                lower[i] = multiple = lower[i] * inverse_pivot
+                for right in range(1, reach + 1):
+                    lower[i + right] -= multiple * row[i + right]
 
 
 @subroutine
@@ -48,13 +52,15 @@ def solve(physics: Physics, factors: Pointer, x: Pointer) -> None:
     _, rows, _, reach, _ = physics.shape()
     for i in range(1, rows):
         row, value = band_row(factors, reach, i), x[i]
-        for j in range(max(i - reach, 0), i):
-            value -= row[j] * x[j]
+        for left in range(reach, 0, -1):
+            if i - left >= 0:
+                value -= row[i - left] * x[i - left]
         x[i] = value
     for i in range(rows - 1, -1, -1):
         row, value = band_row(factors, reach, i), x[i]
-        for j in range(min(i + reach, rows - 1), i, -1):
-            value -= row[j] * x[j]
+        for right in range(reach, 0, -1):
+            if i + right < rows:
+                value -= row[i + right] * x[i + right]
         x[i] = value * row[i]
 
 

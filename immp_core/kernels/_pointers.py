@@ -7,12 +7,13 @@ arithmetic, so the kernels take the address of their memory once and index it as
 
 import operator
 from collections.abc import Callable
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, TypeAlias, TypeVar, cast
 
+import numba
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, register_jitable, type_callable
+from numba.extending import intrinsic, lower_builtin, type_callable
 
 #: The address of a run of float64. It supports `pointer[i]` and `pointer + i`, with no bounds check.
 Pointer: TypeAlias = Any
@@ -33,13 +34,22 @@ _intrinsic: Callable[[Any], Callable[..., Any]] = intrinsic
 
 
 def subroutine(function: _Function) -> _Function:
-    """Let kernels call `function`, which stays plain Python for everyone else."""
-    return register_jitable(**OPTIONS, forceinline=False)(function)
+    """Compile a function for kernels alone: it has no wrapper for Python, which must not call it."""
+    return _internal(function, forceinline=False)
 
 
 def expanded(function: _Function) -> _Function:
     """Like `subroutine`, for a function so short that a call would cost more than its body."""
-    return register_jitable(**OPTIONS, forceinline=True)(function)
+    return _internal(function, forceinline=True)
+
+
+def section(function: _Function) -> _Function:
+    """Compile a function as part of its one caller. Each level of calls optimizes all below it again."""
+    return _internal(function, inline="always")
+
+
+def _internal(function: _Function, **options: Any) -> _Function:
+    return cast(_Function, numba.njit(**OPTIONS, no_cpython_wrapper=True, **options)(function))
 
 
 @_intrinsic

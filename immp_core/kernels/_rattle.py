@@ -11,7 +11,7 @@ import math
 from immp_core.kernels._gram import band_row, factorize, invert_in_band, log_determinant, solve
 from immp_core.kernels._phase_space import Point, Scheme, Workspace
 from immp_core.kernels._physics import Physics, sparse_row
-from immp_core.kernels._pointers import Pointer, expanded, keep_single_copy, subroutine
+from immp_core.kernels._pointers import Pointer, expanded, keep_single_copy, section, subroutine
 
 NEWTON_ITERATIONS = 30
 # Newton stops after a correction this small beside the step; the error left is about its square.
@@ -20,7 +20,7 @@ NEWTON_TOLERANCE = 1e-6
 _ROUNDING = 1e-13
 
 
-@expanded
+@section
 def step(physics: Physics, scheme: Scheme, work: Workspace, start: Point, end: Point) -> bool:
     """Take one step from `start` to `end`. Return whether Newton's method converged."""
     kick(physics, scheme, work, start, end, 1.0)
@@ -34,7 +34,7 @@ def step(physics: Physics, scheme: Scheme, work: Workspace, start: Point, end: P
     return True
 
 
-@expanded
+@section
 def retraces(
     physics: Physics, scheme: Scheme, work: Workspace, start: Point, end: Point, back: Point
 ) -> bool:
@@ -54,7 +54,7 @@ def retraces(
     return False
 
 
-@expanded
+@section
 def _land(physics: Physics, scheme: Scheme, work: Workspace, start: Point, end: Point) -> bool:
     """Correct the velocities along the normals at `start` until the drift lands on ξ(q) = ε s."""
     for _ in range(NEWTON_ITERATIONS):
@@ -186,7 +186,7 @@ def evaluate(physics: Physics, scheme: Scheme, work: Workspace, point: Point) ->
         _add_fixman_gradient(physics, scheme, work, point)
 
 
-@expanded
+@section
 def _add_fixman_gradient(physics: Physics, scheme: Scheme, work: Workspace, point: Point) -> None:
     """Add ∇(1/2β) ln det A = Σᵢ Hess ξᵢ · dᵢ, where dᵢ = (1/β) Σⱼ (A⁻¹)ᵢⱼ M⁻¹∇ξⱼ.
 
@@ -221,7 +221,7 @@ def energy(physics: Physics, scheme: Scheme, work: Workspace, point: Point) -> f
     return scheme.beta * (0.5 * twice_kinetic + point.potential[0]) + fixman
 
 
-@expanded
+@section
 def thermalize(physics: Physics, scheme: Scheme, work: Workspace, point: Point, normals: Pointer) -> None:
     """Apply the constrained midpoint thermostat, which keeps the Maxwell law at any δt.
 

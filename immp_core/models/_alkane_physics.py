@@ -3,6 +3,7 @@
 import math
 from typing import Any, NamedTuple
 
+from immp_core.kernels._jit import inlined
 from immp_core.kernels._physics import Shape, sparse_row
 from immp_core.kernels._pointers import Pointer, clear, expanded, subroutine
 from immp_core.kernels._vectors import Vector, add_pair, between, combine, cross, dot, polar, scale, store
@@ -89,7 +90,7 @@ class AlkanePhysics(NamedTuple):
         values[2] = s[0]
 
 
-@expanded
+@inlined
 def torsion_energy(cosine: Any) -> tuple[Any, Any]:
     """Return c₁(1 + cos φ) + c₂(1 − cos 2φ) + c₃(1 + cos 3φ) and its derivative in cos φ."""
     c1, c2, c3 = _TORSION

@@ -19,16 +19,17 @@ from immp_core.theory._tabulated import Tabulated, stretch_law
 
 class BeadPhysics(NamedTuple):
     beads: int
-    dim: int
+    axes: tuple[int, ...]  # a tuple's length is part of its type, so the dimension is a compiled constant
 
     def shape(self) -> Shape:
-        return Shape(self.beads * self.dim, self.beads - 1, 2 * self.dim, 1, self.dim)
+        dim = len(self.axes)
+        return Shape(self.beads * dim, self.beads - 1, 2 * dim, 1, dim)
 
     def first_column(self, row: int) -> int:
-        return row * self.dim
+        return row * len(self.axes)
 
     def constraints(self, q: Pointer, xi: Pointer, jacobian: Pointer) -> None:
-        dim = self.dim
+        dim = len(self.axes)
         for i in range(self.beads - 1):
             bead, row = q + i * dim, sparse_row(self, jacobian, i) + i * dim
             length = math.sqrt(_bond_product(bead, bead, dim))
@@ -38,7 +39,7 @@ class BeadPhysics(NamedTuple):
                 row[k], row[dim + k] = -component, component
 
     def potential(self, q: Pointer, s: Pointer, grad_q: Pointer, grad_s: Pointer) -> float:
-        clear(grad_q, self.beads * self.dim)
+        clear(grad_q, self.beads * len(self.axes))
         total = 0.0
         for i in range(self.beads - 1):
             total += 0.5 * s[i] ** 2
@@ -46,7 +47,7 @@ class BeadPhysics(NamedTuple):
         return total
 
     def add_curvature(self, q: Pointer, directions: Pointer, total: Pointer) -> None:
-        dim = self.dim
+        dim = len(self.axes)
         for i in range(self.beads - 1):
             bead, move = q + i * dim, sparse_row(self, directions, i) + i * dim
             inverse = 1.0 / math.sqrt(_bond_product(bead, bead, dim))
@@ -57,7 +58,7 @@ class BeadPhysics(NamedTuple):
                 total[i * dim + dim + k] += turn
 
     def observe(self, q: Pointer, s: Pointer, values: Pointer) -> None:
-        dim, second = self.dim, q + self.dim
+        dim, second = len(self.axes), q + len(self.axes)
         lengths = math.sqrt(_bond_product(q, q, dim) * _bond_product(second, second, dim))
         span = 0.0
         for k in range(dim):
@@ -106,7 +107,7 @@ class BeadChain(CurvedModel):
 
     @property
     def _physics(self) -> BeadPhysics:
-        return BeadPhysics(self.n, self.dim)
+        return BeadPhysics(self.n, tuple(range(self.dim)))
 
     @property
     def _masses(self) -> Floats:

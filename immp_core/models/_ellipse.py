@@ -10,8 +10,9 @@ from immp_core import _checks
 from immp_core._arrays import Floats
 from immp_core._draws import Draws
 from immp_core._engine import State
+from immp_core.kernels._jit import inlined
 from immp_core.kernels._physics import Shape
-from immp_core.kernels._pointers import Pointer, expanded
+from immp_core.kernels._pointers import Pointer
 from immp_core.models._curved import CurvedModel, Law, check_epsilon
 from immp_core.theory._ellipse_laws import angle_law, s_density, s_probability, s_quantile
 
@@ -48,7 +49,7 @@ class EllipsePhysics(NamedTuple):
         values[0], values[1] = math.atan2(q[1] / self.b, q[0] / self.a), s[0]
 
 
-@expanded
+@inlined
 def _energy(physics: EllipsePhysics, x: Any, y: Any, s: Any) -> Any:
     return 0.5 * (1.0 + physics.pinch * x**2) * s**2 + physics.gravity * y
 
