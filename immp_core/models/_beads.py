@@ -19,17 +19,16 @@ from immp_core.theory._tabulated import Tabulated, stretch_law
 
 class BeadPhysics(NamedTuple):
     beads: int
-    axes: tuple[int, ...]  # a tuple's length is part of its type, so the dimension is a compiled constant
+    dim: int
 
     def shape(self) -> Shape:
-        dim = len(self.axes)
-        return Shape(self.beads * dim, self.beads - 1, 2 * dim, 1, dim)
+        return Shape(self.beads * self.dim, self.beads - 1, 2 * self.dim, 1, self.dim)
 
     def first_column(self, row: int) -> int:
-        return row * len(self.axes)
+        return row * self.dim
 
     def constraints(self, q: Pointer, xi: Pointer, jacobian: Pointer) -> None:
-        dim = len(self.axes)
+        dim = self.dim
         for i in range(self.beads - 1):
             bead, row = q + i * dim, sparse_row(self, jacobian, i) + i * dim
             length = math.sqrt(_bond_product(bead, bead, dim))
@@ -39,7 +38,7 @@ class BeadPhysics(NamedTuple):
                 row[k], row[dim + k] = -component, component
 
     def potential(self, q: Pointer, s: Pointer, grad_q: Pointer, grad_s: Pointer) -> float:
-        clear(grad_q, self.beads * len(self.axes))
+        clear(grad_q, self.beads * self.dim)
         total = 0.0
         for i in range(self.beads - 1):
             total += 0.5 * s[i] ** 2
@@ -47,7 +46,7 @@ class BeadPhysics(NamedTuple):
         return total
 
     def add_curvature(self, q: Pointer, directions: Pointer, total: Pointer) -> None:
-        dim = len(self.axes)
+        dim = self.dim
         for i in range(self.beads - 1):
             bead, move = q + i * dim, sparse_row(self, directions, i) + i * dim
             inverse = 1.0 / math.sqrt(_bond_product(bead, bead, dim))
@@ -58,7 +57,7 @@ class BeadPhysics(NamedTuple):
                 total[i * dim + dim + k] += turn
 
     def observe(self, q: Pointer, s: Pointer, values: Pointer) -> None:
-        dim, second = len(self.axes), q + len(self.axes)
+        dim, second = self.dim, q + self.dim
         lengths = math.sqrt(_bond_product(q, q, dim) * _bond_product(second, second, dim))
         span = 0.0
         for k in range(dim):
@@ -107,7 +106,7 @@ class BeadChain(CurvedModel):
 
     @property
     def _physics(self) -> BeadPhysics:
-        return BeadPhysics(self.n, tuple(range(self.dim)))
+        return BeadPhysics(self.n, self.dim)
 
     @property
     def _masses(self) -> Floats:
