@@ -8,9 +8,10 @@ from immp_core._arrays import Floats
 from immp_core._engine import Settings, check_substeps
 from immp_core._recording import Clock, Recording, Replicas
 from immp_core.kernels import _twin
+from immp_core.kernels._folded import rows_of
 from immp_core.kernels._tape import DRIFT
-from immp_core.kernels._thermostat import cholesky
-from immp_core.kernels._tridiagonal import factorize
+from immp_core.kernels._thermostat import Bath
+from immp_core.kernels._tridiagonal import cholesky, factorize
 from immp_core.models._chain_engine import ChainEngine
 from immp_core.simulation import Simulation
 from immp_core.trace import Trace
@@ -67,9 +68,9 @@ class VerletTwin:
         if self.diverged:
             return
         q, v = self._twin.state["q"][0], self._twin.state["v"][0]
-        work = np.empty((_twin.WORK_ARRAYS, len(q)))
+        work = np.empty((_twin.WORK_ARRAYS, len(q))), np.empty((_twin.FOLDED_ARRAYS, rows_of(len(q)), 2))
         forces, dt = self._plain.forces, self._plain.settings.dt
-        _twin.follow(forces, self._bath, dt, self.substeps, q, v, recording.tape(stop), work, self._verdicts)
+        _twin.follow(forces, self._bath, dt, self.substeps, q, v, recording.tape(stop), *work, self._verdicts)
 
     @property
     def substeps(self) -> int:
@@ -111,6 +112,5 @@ def _shared_bath(leader: ChainEngine) -> _twin.SharedBath:
     damping = 0.5 * dt * gamma
     keep, gain = (1 - damping) / (1 + damping), math.sqrt(4 * damping / leader.forces.beta) / (1 + damping)
     coupling = leader.settings.fast_friction * leader.mass.coupling / gamma if gamma else 0.0
-    return _twin.SharedBath(
-        keep, gain, math.sqrt(coupling), cholesky(n, 1.0, coupling), factorize(n, 1.0, coupling)
-    )
+    correction = Bath(True, 0.0, -1.0, factorize(n, 1.0, coupling), cholesky(n, 1.0, coupling))
+    return _twin.SharedBath(keep, gain, math.sqrt(coupling), leader.mass, correction)

@@ -1,18 +1,15 @@
 """The IMMP step of a chain: leapfrog, the Metropolis test, the thermostat.
 
-One source serves a single replica and `WIDTH` interleaved ones, with the same result bit for bit. The
-shape of the work arrays decides which is compiled. Sets of lanes are integers, one bit a lane.
+One source serves a single replica and `WIDTH` of them side by side, with the same result bit for bit. The
+shape of the work arrays decides which is compiled. Sets of replicas are integers, a bit for each.
 """
 
-from typing import Any
-
-from numba.extending import overload
-
 from immp_core._arrays import Flags, Floats
+from immp_core.kernels._folded import choose, fold, load, mirror, store, unfold, width_of, zeros
 from immp_core.kernels._jit import inlined, jit
-from immp_core.kernels._lanes import WIDTH, choose, lane, load, store, zero_like
+from immp_core.kernels._lanes import lane
 from immp_core.kernels._leapfrog import ChainForces, Mass, Phase, leapfrog
-from immp_core.kernels._noise import THERMOSTAT, fill_normal_lanes, fill_normals
+from immp_core.kernels._noise import THERMOSTAT, fill_normals
 from immp_core.kernels._tape import ACCEPTED, OBSERVED, Tape, accepts, diverged, finish_step, running, step_of
 from immp_core.kernels._thermostat import Bath, thermalize
 
@@ -35,10 +32,10 @@ def advance(
 ) -> None:
     """Step the replicas in the rows of `q` and `v`.
 
-    `work` has shape (WORK_ARRAYS, n) or (WORK_ARRAYS, n, WIDTH). Unless `verdicts` is empty, it is a ring,
-    indexed by the step count, that is told whether a single replica's proposals were accepted.
+    `work` holds WORK_ARRAYS folded arrays. Unless `verdicts` is empty, it is a ring, indexed
+    by the step count, that is told whether a single replica's proposals were accepted.
     """
-    width = WIDTH if work.ndim == 3 else 1
+    width = width_of(work[0])
     current, proposal, normals = Phase(work[0], work[1], work[2]), Phase(work[3], work[4], work[5]), work[6]
     for first in range(0, len(q), width):
         count = min(width, len(q) - first)
@@ -48,7 +45,7 @@ def advance(
                 live, step = live | 1 << j, step_of(tape, first + j)
         if not live:
             continue
-        _gather(q, v, first, count, width, current)
+        _gather(q, v, first, count, current)
         # A step of zero gives the acceleration and the energies with the very rounding of the loop below.
         potential, kinetic = leapfrog(forces, mass, current, current, 0.0)
 
@@ -75,8 +72,8 @@ def advance(
             kinetic = choose(accepted, new_kinetic, kinetic)
 
             if bath.active:
-                _fill(normals, tape.seed, tape.first + first, step)
-                kinetic = thermalize(bath, mass.coupling, current.v, normals)
+                fill_normals(normals, tape.seed, tape.first + first, step, THERMOSTAT)
+                kinetic = thermalize(mass, bath, current.v, normals)
             step += 1
 
             row = -1
@@ -84,7 +81,7 @@ def advance(
                 if live >> j & 1:
                     row = finish_step(tape, first + j, lane(error, j))
             if row >= 0:
-                record(tape, current.q, first, count, live, row)
+                record(tape, current.q, q.shape[1], first, count, live, row)
 
         for j in range(count):
             if live >> j & 1:
@@ -102,46 +99,32 @@ def _turn_back(accepted: int, current: Phase, proposal: Phase) -> None:
 
 
 @inlined
-def record(tape: Tape, q: Floats, first: int, count: int, live: int, row: int) -> None:
-    """Write the `OBSERVABLES`, and the positions if they are kept."""
-    n = len(q)
-    total = zero_like(q)
-    for i in range(n):
-        total += load(q, i)
-    observed = (load(q, n - 1) - load(q, 0), load(q, n // 2 - 1), total / n)
+def record(tape: Tape, q: Floats, n: int, first: int, count: int, live: int, row: int) -> None:
+    """Write the `OBSERVABLES` of the folded positions `q`, and the positions themselves if they are kept."""
+    total = zeros(q)
+    for i in range(n // 2):
+        total = total + load(q, i)
+    total = total + 0.5 * (n % 2) * load(q, len(q) - 1)
+    observed = (mirror(load(q, 0)) - load(q, 0), load(q, n // 2 - 1), (total + mirror(total)) / n)
     for j in range(count):
         if live >> j & 1:
             for column in range(len(observed)):
                 tape.series[first + j, OBSERVED + column, row] = lane(observed[column], j)
             if tape.positions.shape[1]:
-                for i in range(n):
-                    tape.positions[first + j, row, i] = q.flat[i * (q.size // n) + j]
+                unfold(q, j, tape.positions[first + j, row])
 
 
 @inlined
-def _gather(q: Floats, v: Floats, first: int, count: int, width: int, phase: Phase) -> None:
-    """Interleave `count` replicas. Spare lanes repeat the last, so that they hold ordinary numbers."""
+def _gather(q: Floats, v: Floats, first: int, count: int, phase: Phase) -> None:
+    """Fold `count` replicas side by side. Spare lanes repeat the last, to hold ordinary numbers."""
+    for j in range(width_of(phase.q)):
+        fold(q[first + min(j, count - 1)], phase.q, j)
+        fold(v[first + min(j, count - 1)], phase.v, j)
     for i in range(len(phase.q)):
         store(phase.acceleration, i, 0.0)
-        for j in range(width):
-            replica = first + min(j, count - 1)
-            phase.q.flat[i * width + j] = q[replica, i]
-            phase.v.flat[i * width + j] = v[replica, i]
 
 
 @inlined
 def _scatter(phase: Phase, j: int, q: Floats, v: Floats) -> None:
-    width = WIDTH if phase.q.ndim == 2 else 1
-    for i in range(len(q)):
-        q[i], v[i] = phase.q.flat[i * width + j], phase.v.flat[i * width + j]
-
-
-def _fill(normals: Floats, seed: int, replica: int, step: int) -> None:
-    """The thermostat's normals, in the layout of `normals`. For compiled code only."""
-    raise NotImplementedError
-
-
-@overload(_fill, strict=False)
-def _compiled_fill(normals: Any, seed: Any, replica: Any, step: Any) -> Any:
-    fill = fill_normal_lanes if normals.ndim == 2 else fill_normals
-    return lambda normals, seed, replica, step: fill(normals, seed, replica, step, THERMOSTAT)
+    unfold(phase.q, j, q)
+    unfold(phase.v, j, v)

@@ -1,4 +1,4 @@
-"""The Hamiltonian step of a chain, for one replica on (n,) arrays or for lanes on (n, WIDTH) arrays.
+"""The Hamiltonian step of a chain, in the folded layout.
 
 v ← v + ½δt M_ν⁻¹F(q),    q ← q + δt v,    v ← v + ½δt M_ν⁻¹F(q),    M_ν = I + coupling·L
 """
@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 from numba.extending import overload
 
 from immp_core._arrays import Floats
+from immp_core.kernels._folded import inwards, load, mirror, store, zeros
 from immp_core.kernels._jit import inlined
-from immp_core.kernels._lanes import Number, fma, load, store, zero_like
-from immp_core.kernels._tridiagonal import eliminate, substitute
+from immp_core.kernels._lanes import Number, fma
+from immp_core.kernels._tridiagonal import Factor, eliminate, meet, substitute
 
 CENTRE = 0.5
 
@@ -38,7 +39,8 @@ def _compiled_bond(self: Any, stretch: Any) -> Any:
 
 class Mass(NamedTuple):
     coupling: float  # (ν̄N/ε)²
-    factor: Floats
+    middle: float  # see `middle_mass`
+    factor: Factor
 
 
 class Phase(NamedTuple):
@@ -50,29 +52,33 @@ class Phase(NamedTuple):
 @inlined
 def leapfrog(forces: ChainForces, mass: Mass, start: Phase, end: Phase, dt: float) -> tuple[Number, Number]:
     """One step from `start` into `end`, which may be the same; returns its potential and kinetic energy."""
-    potential = _drift(forces, mass.factor, start, end, dt)
-    return potential, kick(mass.factor, end.acceleration, end.v, 1.0, 0.5 * dt, mass.coupling)
+    potential = _drift(forces, mass, start, end, dt)
+    return potential, kick(mass, mass.factor, end.acceleration, end.v, 1.0, 0.5 * dt)
 
 
 @inlined
-def _drift(forces: ChainForces, factor: Floats, start: Phase, end: Phase, dt: float) -> Number:
-    """Half kick, drift, and the upward sweep of M_ν⁻¹F at the new positions; returns their potential."""
-    last = len(start.q) - 1
-    bonds = squares = carried = behind = zero_like(start.q)
+def _drift(forces: ChainForces, mass: Mass, start: Phase, end: Phase, dt: float) -> Number:
+    """Half kick, drift, and the inward sweep of M_ν⁻¹F at the new positions; returns their potential."""
+    scale = forces.scale * inwards(start.q)
+    bonds = squares = carried = behind = zeros(start.q)
     here = _move(start, end, 0, dt)
-    for i in range(last):
+    for i in range(len(start.q) - 1):
         there = _move(start, end, i + 1, dt)
-        energy, ahead = bond(forces, (there - here) * forces.scale)
+        energy, ahead = bond(forces, (there - here) * scale)
         offset = here - CENTRE
-        force = fma(forces.scale, ahead - behind, -forces.confinement * offset)
-        carried = eliminate(factor, end.acceleration, i, force, carried)
+        force = fma(scale, ahead - behind, -forces.confinement * offset)
+        carried = eliminate(mass.factor, end.acceleration, i, force, carried)
         bonds, squares = bonds + energy, fma(offset, offset, squares)
         here, behind = there, ahead
+
+    # Both sides see the bond across the fold, which exists only if the middle particles are whole.
+    across = 2 * mass.middle - 1
+    energy, ahead = bond(forces, (mirror(here) - here) * scale)
     offset = here - CENTRE
-    eliminate(
-        factor, end.acceleration, last, fma(-forces.scale, behind, -forces.confinement * offset), carried
-    )
-    return fma(0.5 * forces.confinement, fma(offset, offset, squares), bonds)
+    force = fma(scale, across * ahead - behind, -forces.confinement * mass.middle * offset)
+    meet(mass.factor, end.acceleration, force, carried)
+    side = bonds + 0.5 * (across * energy + forces.confinement * fma(mass.middle * offset, offset, squares))
+    return side + mirror(side)
 
 
 @inlined
@@ -85,18 +91,19 @@ def _move(start: Phase, end: Phase, i: int, dt: float) -> Number:
 
 
 @inlined
-def kick(factor: Floats, swept: Floats, v: Floats, keep: float, gain: float, coupling: float) -> Number:
+def kick(mass: Mass, factor: Factor, swept: Floats, v: Floats, keep: float, gain: float) -> Number:
     """Finish a solve x in `swept`, set v ← keep·v + gain·x, and return the kinetic energy ½vᵀM_νv."""
     last = len(v) - 1
-    differences = zero_like(v)
-    solution = substitute(factor, swept, last, differences)
-    above = fma(gain, solution, keep * load(v, last))
-    store(v, last, above)
-    squares = above * above
+    solution = load(swept, last)
+    inner = fma(gain, solution, keep * load(v, last))
+    store(v, last, inner)
+    squares, rate = mass.middle * inner * inner, inner - mirror(inner)
+    rates = 0.5 * rate * rate
     for i in range(last - 1, -1, -1):
         solution = substitute(factor, swept, i, solution)
         here = fma(gain, solution, keep * load(v, i))
         store(v, i, here)
-        squares, differences = fma(here, here, squares), fma(above - here, above - here, differences)
-        above = here
-    return 0.5 * fma(coupling, differences, squares)
+        squares, rates = fma(here, here, squares), fma(inner - here, inner - here, rates)
+        inner = here
+    side = 0.5 * fma(mass.coupling, rates, squares)
+    return side + mirror(side)

@@ -1,7 +1,7 @@
 """Random numbers as pure functions of (seed, replica, step, stream, index).
 
 The bits come from Philox4x32-10 (Salmon, Moraes, Dror and Shaw, SC 2011), the normals from the Box–Muller
-transform on 52-bit uniforms, which reaches 8.5σ. With no generator state, a trajectory cannot depend on
+transform with a 40-bit radius, which reaches 7.5σ. With no generator state, a trajectory cannot depend on
 how a run is cut, threaded or laid out in lanes, and a checkpoint needs only the step count.
 """
 
@@ -10,11 +10,14 @@ import math
 import numpy as np
 
 from immp_core._arrays import Floats
+from immp_core.kernels._folded import WIDTH, batch_places, store_batch, width_of
 from immp_core.kernels._jit import inlined, jit
-from immp_core.kernels._lanes import WIDTH, Number, consecutive, fma, reinterpret, sqrt, store, store_pairs
+from immp_core.kernels._lanes import STACK_LENGTH, Number, fma, reinterpret, sqrt, stack_array
 
 # Streams, 0 to 255, separate the uses within one step.
 METROPOLIS, THERMOSTAT, TWIN_PARTICLES, TWIN_BONDS = range(4)
+
+_RADIUS_BITS, _ANGLE_BITS = 40, 22
 
 _MULTIPLIERS = np.uint64(0xD2511F53), np.uint64(0xCD9E8D57)
 _KEY_STEPS = np.uint64(0x9E3779B9), np.uint64(0xBB67AE85)
@@ -23,10 +26,10 @@ _MANTISSA, _SIGN = np.uint64(2**52 - 1), np.uint64(2**63)
 _ONE, _ROOT_HALF, _TWO_TO_52 = np.array([1.0, math.sqrt(0.5), 2.0**52]).view(np.uint64)
 
 # Taylor coefficients, highest first, of atanh(z)/z for |z| < 0.172 and of sin(x)/x for |x| ≤ π/4, in the
-# square of the argument. The first term left out is below 2⁻⁵³ in both.
-_ATANH = tuple(1 / (2 * k + 1) for k in reversed(range(10)))
-_SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in reversed(range(8)))
-_COSINE = tuple((-1) ** k / math.factorial(2 * k) for k in reversed(range(9)))
+# square of the argument. The first term left out is about 10⁻¹², the resolution of the radius.
+_ATANH = tuple(1 / (2 * k + 1) for k in reversed(range(7)))
+_SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in reversed(range(7)))
+_COSINE = tuple((-1) ** k / math.factorial(2 * k) for k in reversed(range(7)))
 
 
 @inlined
@@ -49,9 +52,9 @@ def _bits(seed: int, replica: Number, step: int, stream: int, index: Number) -> 
 
 
 @inlined
-def _open_unit(bits: Number) -> Number:
-    """The midpoint of one of 2⁵² equal cells of (0, 1), chosen by the lowest bits."""
-    return reinterpret((bits & _MANTISSA) | _ONE) - (1 - 2.0**-53)
+def _open_unit(word: Number, bits: int) -> Number:
+    """The midpoint of one of 2^bits equal cells of (0, 1), chosen by the lowest bits of `word`."""
+    return reinterpret((word << np.uint64(52 - bits)) & _MANTISSA | _ONE) - (1 - 0.5 / (1 << bits))
 
 
 @inlined
@@ -73,42 +76,44 @@ def _log(x: Number) -> Number:
 
 
 @inlined
-def box_muller(radius_bits: Number, angle_bits: Number) -> tuple[Number, Number]:
-    """Two independent standard normals from two 64-bit words."""
-    radius = sqrt(-2.0 * _log(_open_unit(radius_bits)))
-    angle = (_open_unit(angle_bits) - 0.5) * (math.pi / 2)
+def box_muller(word: Number) -> tuple[Number, Number]:
+    """Two independent standard normals from 64 bits: a mirror, a swap, the angle, and the radius."""
+    radius = sqrt(-2.0 * _log(_open_unit(word, _RADIUS_BITS)))
+    angle = (_open_unit(word >> np.uint64(_RADIUS_BITS), _ANGLE_BITS) - 0.5) * (math.pi / 2)
     square = angle * angle
     cosine, sine = reinterpret(_polynomial(_COSINE, square)), reinterpret(angle * _polynomial(_SINE, square))
-    # The angle covers a quarter of the circle; a random mirror and a random swap reach the rest.
-    cosine = cosine ^ (angle_bits & _SIGN)
-    swap = (cosine ^ sine) & (((radius_bits >> np.uint64(63)) ^ np.uint64(1)) + ~np.uint64(0))
+    # The angle covers a quarter of the circle; the mirror and the swap reach the rest.
+    cosine = cosine ^ (word & _SIGN)
+    swap = (cosine ^ sine) & (np.uint64(0) - (word << np.uint64(1) >> np.uint64(63)))
     return radius * reinterpret(cosine ^ swap), radius * reinterpret(sine ^ swap)
 
 
 @jit
 def uniform(seed: int, replica: int, step: int, stream: int, index: int) -> float:
     """One uniform number in the open interval (0, 1)."""
-    return _open_unit(_bits(seed, np.uint64(replica), step, stream, np.uint64(index))[0])
+    return _open_unit(_bits(seed, np.uint64(replica), step, stream, np.uint64(index))[0], 52)
 
 
 @jit
 def fill_normals(out: Floats, seed: int, replica: int, step: int, stream: int) -> None:
-    """Fill a flat contiguous array with standard normals. A longer array starts with the same numbers."""
-    for start in range(0, len(out), 2 * WIDTH):
-        bits = _bits(seed, np.uint64(replica), step, stream, consecutive(start // 2))
-        even, odd = box_muller(bits[0], bits[1])
-        store_pairs(out, start, even, odd)
+    """Fill a contiguous array with standard normals. A longer array starts with the same numbers.
 
-
-@jit
-def fill_normal_lanes(out: Floats, seed: int, replica: int, step: int, stream: int) -> None:
-    """Fill column j of an (n, WIDTH) array with what `fill_normals` gives for replica + j."""
-    for row in range(0, len(out), 2):
-        bits = _bits(seed, consecutive(replica), step, stream, np.uint64(row // 2))
-        even, odd = box_muller(bits[0], bits[1])
-        store(out, row, even)
-        if row + 1 < len(out):
-            store(out, row + 1, odd)
+    An array of shape (rows, 2, WIDTH) gets in `out[..., j]` the normals of replica + j.
+    """
+    rows, replicas = batch_places(out)
+    replicas, words, width = replicas + np.uint64(replica), stack_array(rows), width_of(out)
+    batches = (out.size + 2 * WIDTH - 1) // (2 * WIDTH)
+    # Two short loops overlap their iterations in the processor far better than one long one.
+    for first in range(0, batches, STACK_LENGTH):
+        count = min(STACK_LENGTH, batches - first)
+        # A counter gives two words: for the pair of normals in its own row, and for that WIDTH rows on.
+        for block in range(0, count, 2 * width):
+            for k in range(block, min(block + width, count)):
+                row = np.uint64((first + k) * (WIDTH // width))
+                words[k], words[k + width] = _bits(seed, replicas, step, stream, rows + row)
+        for k in range(count):
+            near, far = box_muller(words[k])
+            store_batch(out, (first + k) * (WIDTH // width), near, far)
 
 
 @jit

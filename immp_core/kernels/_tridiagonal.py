@@ -1,52 +1,95 @@
-"""Solves with aI + cL, where L is the Laplacian of a chain with free ends.
+"""Solves with aI + cL, where L is the Laplacian of a chain with free ends, in the folded layout.
 
-The matrix is written (I − ℓS) P (I − ℓS)ᵀ, with S the shift and P the pivots. A solve is a sweep up the
-chain and a sweep down it. Each sweep is a recurrence that leaves the processor's arithmetic units idle, so
-the kernels do their other work inside the same loops, through `eliminate` and `substitute`.
+A solve sweeps in from both ends (`eliminate`), meets in the middle (`meet`) and sweeps out (`substitute`).
+Each sweep is a recurrence that leaves the processor's arithmetic units idle, so the kernels do their other
+work inside the same loops.
 """
+
+import math
+from typing import NamedTuple
 
 import numpy as np
 
 from immp_core._arrays import Floats
+from immp_core.kernels._folded import load, middle_mass, mirror, rows_of, store
 from immp_core.kernels._jit import inlined, jit
-from immp_core.kernels._lanes import Number, fma, load, store
+from immp_core.kernels._lanes import Number, fma
 
-# Columns of a factor. Row i holds the multiplier between particles i − 1 and i, and 1/pivot of particle i.
-MULTIPLIER, INVERSE_PIVOT = range(2)
+OWN, PREVIOUS = range(2)
 
 
-def factorize(n: int, diagonal: float, coupling: float) -> Floats:
-    """The factor of diagonal·I + coupling·L. Its last row is zero, so that sweeps need no special end."""
-    factor = np.zeros((n + 1, 2))
-    _factorize(factor, diagonal, coupling)
-    return factor
+class Factor(NamedTuple):
+    """A bidiagonal factor. The matrix is the same seen from either end, so both sides share it."""
+
+    rows: Floats  # the coefficients of each row's OWN value and of the PREVIOUS row's
+    together: float  # in the last row, of the sum of the two sides
+    apart: float  # and of their difference
+
+
+def factorize(n: int, diagonal: float, coupling: float) -> Factor:
+    """The factor that solves with diagonal·I + coupling·L: inverse pivots, and multipliers."""
+    rows = np.zeros((rows_of(n), 2))
+    excess = _eliminate_matrix(rows, diagonal, coupling, middle_mass(n))
+    return Factor(rows, 0.5 / excess, 0.0 if n % 2 else 0.5 / (excess + 2 * coupling))
+
+
+def cholesky(n: int, diagonal: float, coupling: float) -> Factor:
+    """The factor with which `colour` gives standard normals the covariance diagonal·I + coupling·L."""
+    size = max(diagonal, coupling)  # divided out, so that tiny pivots stay invertible
+    rows = np.zeros((rows_of(n), 2))
+    excess = size * _eliminate_matrix(rows, diagonal / size, coupling / size, middle_mass(n))
+    rows[:-1, OWN] = np.sqrt(size / rows[:-1, OWN])
+    rows[1:, PREVIOUS] *= -rows[:-1, OWN]
+    return Factor(rows, 0.5 * math.sqrt(excess), 0.0 if n % 2 else 0.5 * math.sqrt(excess + 2 * coupling))
 
 
 @jit
-def _factorize(factor: Floats, diagonal: float, coupling: float) -> None:
+def _eliminate_matrix(rows: Floats, diagonal: float, coupling: float, middle: float) -> float:
     # The textbook pivots lose the diagonal once the coupling is 10¹⁶ times larger, and with it the motion
     # of the centre. Their excess over the coupling, carried here, never does.
-    last = len(factor) - 2
-    excess = diagonal
-    for i in range(last):
-        inverse = 1 / (excess + coupling)
-        factor[i, INVERSE_PIVOT] = inverse
-        factor[i + 1, MULTIPLIER] = coupling * inverse
-        excess = diagonal + coupling * inverse * excess
-    factor[last, INVERSE_PIVOT] = 1 / excess
+    inherited = 0.0
+    for i in range(len(rows) - 1):
+        excess = diagonal + inherited
+        rows[i, OWN] = 1 / (excess + coupling)
+        rows[i + 1, PREVIOUS] = coupling / (excess + coupling)
+        inherited = rows[i + 1, PREVIOUS] * excess
+    return middle * diagonal + inherited
 
 
 @inlined
-def eliminate(factor: Floats, out: Floats, i: int, source: Number, carried: Number) -> Number:
-    """Row i of the upward sweep, for the right-hand side `source`. Start with `carried` = 0."""
-    carried = fma(factor[i, MULTIPLIER], carried, source)
-    store(out, i, carried * factor[i, INVERSE_PIVOT])
+def eliminate(factor: Factor, out: Floats, i: int, source: Number, carried: Number) -> Number:
+    """Row i of the inward sweep, for the right-hand side `source`. Start with `carried` = 0."""
+    carried = fma(factor.rows[i, PREVIOUS], carried, source)
+    store(out, i, carried * factor.rows[i, OWN])
     return carried
 
 
 @inlined
-def substitute(factor: Floats, out: Floats, i: int, above: Number) -> Number:
-    """Row i of the downward sweep: the solution there, from the one `above`. Start with `above` = 0."""
-    solution = fma(factor[i + 1, MULTIPLIER], above, load(out, i))
+def meet(factor: Factor, out: Floats, source: Number, carried: Number) -> None:
+    """End the inward sweep with the last row, and store the solution there."""
+    last = len(out) - 1
+    store(out, last, _join(factor, fma(factor.rows[last, PREVIOUS], carried, source)))
+
+
+@inlined
+def substitute(factor: Factor, out: Floats, i: int, inner: Number) -> Number:
+    """Row i of the outward sweep: the solution there, from the `inner` one in row i + 1."""
+    solution = fma(factor.rows[i + 1, PREVIOUS], inner, load(out, i))
     store(out, i, solution)
     return solution
+
+
+@inlined
+def colour(root: Factor, i: int, own: Number, previous: Number) -> Number:
+    """Row i of the correlated noise, from the standard normals of rows i and i − 1."""
+    return fma(root.rows[i, OWN], own, root.rows[i, PREVIOUS] * previous)
+
+
+@inlined
+def colour_last(root: Factor, own: Number, previous: Number) -> Number:
+    return fma(root.rows[len(root.rows) - 1, PREVIOUS], previous, _join(root, own))
+
+
+@inlined
+def _join(factor: Factor, row: Number) -> Number:
+    return fma(factor.together, row + mirror(row), factor.apart * (row - mirror(row)))

@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 from immp_core._arrays import Flags, Floats
 from immp_core.kernels._chain import record
+from immp_core.kernels._folded import fold, unfold
 from immp_core.kernels._jit import inlined, jit
-from immp_core.kernels._leapfrog import CENTRE, ChainForces, bond
+from immp_core.kernels._leapfrog import CENTRE, ChainForces, Mass, bond
 from immp_core.kernels._noise import THERMOSTAT, TWIN_BONDS, TWIN_PARTICLES, fill_normals
 from immp_core.kernels._tape import ACCEPTED, ENERGY, Tape, accepts, finish_step, running, step_of
-from immp_core.kernels._thermostat import OWN, PREVIOUS
-from immp_core.kernels._tridiagonal import eliminate, substitute
+from immp_core.kernels._thermostat import Bath, thermalize
 
-WORK_ARRAYS = 6
+WORK_ARRAYS, FOLDED_ARRAYS = 6, 2
 
 
 class SharedBath(NamedTuple):
@@ -25,8 +25,8 @@ class SharedBath(NamedTuple):
     keep: float
     gain: float
     bonds: float  # √(γ_z·coupling/γ)
-    root: Floats  # Γ^½
-    factor: Floats  # of Γ
+    mass: Mass
+    correction: Bath  # the thermostat step that takes x to Γ⁻¹(Γ^½R − x)
 
 
 @jit
@@ -39,6 +39,7 @@ def follow(
     v: Floats,
     tape: Tape,
     work: Floats,
+    folded: Floats,
     verdicts: Flags,
 ) -> None:
     """Take the steps whose verdicts the leader has left in the ring `verdicts`."""
@@ -60,12 +61,13 @@ def follow(
             for i in range(len(v)):
                 v[i] = -v[i]
         if bath.gain:
-            _shared_normals(bath, normals, work[4], work[5], tape.seed, step)
+            _shared_normals(bath, work[3:], folded, tape.seed, step)
             for i in range(len(v)):
                 v[i] = bath.keep * v[i] + bath.gain * normals[i]
         row = finish_step(tape, 0, error)
         if row >= 0:
-            record(tape, q, 0, 1, 1, row)
+            fold(q, folded[0], 0)
+            record(tape, folded[0], len(q), 0, 1, 1, row)
 
 
 @jit(fast=True)
@@ -110,18 +112,21 @@ def _energy_change(forces: ChainForces, q: Floats, v: Floats, new_q: Floats, new
 
 
 @inlined
-def _shared_normals(bath: SharedBath, out: Floats, free: Floats, bonds: Floats, seed: int, step: int) -> None:
-    fill_normals(out, seed, 0, step, THERMOSTAT)
-    if not bath.bonds:
-        return
-    fill_normals(free, seed, 0, step, TWIN_PARTICLES)
-    fill_normals(bonds, seed, 0, step, TWIN_BONDS)
-    bonds[len(out) - 1] = carried = previous = behind = solution = 0.0
+def _shared_normals(bath: SharedBath, work: Floats, folded: Floats, seed: int, step: int) -> None:
+    """Leave R₁ in `work[0]`."""
+    out, free, bonds = work[0], work[1], work[2]
     for i in range(len(out)):
-        own = out[i]
-        noise = bath.root[i, OWN] * own + bath.root[i, PREVIOUS] * previous
-        carried = eliminate(bath.factor, out, i, noise - free[i] - bath.bonds * (behind - bonds[i]), carried)
-        previous, behind = own, bonds[i]
-    for i in range(len(out) - 1, -1, -1):
-        solution = substitute(bath.factor, out, i, solution)
-        out[i] = solution + free[i]
+        out[i] = free[i] = 0.0
+    if bath.bonds:
+        fill_normals(free, seed, 0, step, TWIN_PARTICLES)
+        fill_normals(bonds, seed, 0, step, TWIN_BONDS)
+        bonds[len(out) - 1] = behind = 0.0
+        for i in range(len(out)):
+            out[i] = free[i] + bath.bonds * (behind - bonds[i])
+            behind = bonds[i]
+    fold(out, folded[0], 0)
+    fill_normals(folded[1], seed, 0, step, THERMOSTAT)
+    thermalize(bath.mass, bath.correction, folded[0], folded[1])
+    unfold(folded[0], 0, out)
+    for i in range(len(out)):
+        out[i] += free[i]

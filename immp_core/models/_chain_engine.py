@@ -10,7 +10,7 @@ from immp_core._arrays import Flags, Floats
 from immp_core._draws import Draws
 from immp_core._engine import Engine, Settings, State
 from immp_core.kernels import _chain
-from immp_core.kernels._lanes import WIDTH
+from immp_core.kernels._folded import WIDTH, middle_mass, rows_of
 from immp_core.kernels._leapfrog import Mass
 from immp_core.kernels._tape import Tape
 from immp_core.kernels._thermostat import make_bath
@@ -35,7 +35,7 @@ class ChainEngine(Engine):
         self.block = WIDTH if model.n <= _LONGEST_INTERLEAVED else 1
         self.forces = model._forces
         coupling = model._coupling(settings.nu_bar)
-        self.mass = Mass(coupling, factorize(model.n, 1.0, coupling))
+        self.mass = Mass(coupling, middle_mass(model.n), factorize(model.n, 1.0, coupling))
         self.bath = make_bath(
             model.n, coupling, self.forces.beta, settings.dt, settings.gamma, settings.fast_friction
         )
@@ -43,9 +43,9 @@ class ChainEngine(Engine):
     def advance(self, state: State, tape: Tape, verdicts: Flags = _NO_VERDICTS) -> None:
         q, v = state["q"], state["v"]
         if len(q) > 1 and self.block > 1:
-            work = _aligned((_chain.WORK_ARRAYS, self.model.n, WIDTH))
+            work = _aligned((_chain.WORK_ARRAYS, rows_of(self.model.n), 2, WIDTH))
         else:
-            work = np.empty((_chain.WORK_ARRAYS, self.model.n))
+            work = np.empty((_chain.WORK_ARRAYS, rows_of(self.model.n), 2))
         dt, substeps = self.settings.dt, self.settings.substeps
         _chain.advance(self.forces, self.mass, self.bath, dt, substeps, q, v, tape, work, verdicts)
 
