@@ -118,6 +118,10 @@ class Engine(ABC):
         """The state with the user's fast variables. Only asked of an engine whose state has "s" and "u"."""
         raise ValueError("s and u cannot be set for this model")
 
+    def variable(self, state: State, name: str) -> Floats:
+        """A state variable as the user knows it."""
+        return state[name]
+
     def positions(self, state: State) -> State:
         """The part of a state that `Model._draw` gives."""
         return {"q": state["q"]}

@@ -52,23 +52,33 @@ def measure_acceptance(
     sums = np.zeros((2, steps.size))
     batch = 8 * max(1, _COORDINATES_AT_ONCE // (8 * size))
     for first in range(0, samples, batch):
-        draws, positions = Draws(seed, min(batch, samples - first), first), None
+        starts = _Starts(Draws(seed, min(batch, samples - first), first))
         for penalty in np.unique(penalties):
             state = None
             for point in np.flatnonzero(penalties == penalty):
                 engine = model._engine(Settings(penalty, steps.flat[point], fixman=fixman, substeps=substeps))
-                # Without the Fixman term in H, the law of the positions depends on the penalty.
-                if state is None and (positions is None or fixman in ("reweight", "none")):
-                    state = engine.equilibrium(draws)
-                    positions = engine.positions(state)
-                elif state is None and positions is not None:
-                    state = engine.thermalize(positions, draws.fork("velocities"))
-                assert state is not None
+                state = state or starts.equilibrium(engine)
                 chances = _chances(engine, state)
                 sums[:, point] += chances.sum(), (chances**2).sum()
     rate, square = sums.reshape(2, *steps.shape) / samples
     error = np.sqrt(np.maximum(square - rate**2, 0) / (samples - 1))
     return Acceptance(rate, error) if steps.ndim else Acceptance(float(rate), float(error))
+
+
+class _Starts:
+    """Equilibrium states for one penalty after another, with the positions drawn once where that is right."""
+
+    def __init__(self, draws: Draws) -> None:
+        self._draws = draws
+        self._positions: State | None = None
+
+    def equilibrium(self, engine: Engine) -> State:
+        # Rigid constraints, or no Fixman term in H, give the positions a law of their own.
+        if engine.settings.nu_bar == math.inf or engine.settings.fixman in ("reweight", "none"):
+            return engine.equilibrium(self._draws)
+        if self._positions is None:
+            self._positions = engine.positions(engine.equilibrium(self._draws))
+        return engine.thermalize(self._positions, self._draws.fork("velocities"))
 
 
 def _chances(engine: Engine, state: State) -> Floats:

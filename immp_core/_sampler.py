@@ -87,8 +87,8 @@ class Sampler:
         """Change any of model, nu_bar, dt, gamma, gamma_z, metropolis, fixman and substeps, or none on error.
 
         The run carries on, and stays in equilibrium if it was. A new `nu_bar` keeps q and maps v to the new
-        mass. A harmonic chain keeps its shape as far as a new model allows; other models are drawn afresh,
-        as is a run that has diverged. The energy drift restarts from zero.
+        mass. With a new model, a harmonic chain keeps its shape and a curved model its slow motion, as far
+        as they can; the rest is drawn afresh, as is a run that has diverged. The energy drift restarts.
         """
         for name in changes:
             if name not in _CHANGEABLE:

@@ -102,7 +102,7 @@ class Simulation(Sampler):
     def _variable(self, name: str) -> Floats:
         if name not in self._replicas.state:
             raise AttributeError(f"this simulation of {type(self.model).__name__} carries no {name}")
-        return self._replicas.state[name][0].copy()
+        return self._replicas.engine.variable(self._replicas.state, name)[0].copy()
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a checkpoint from which `load` resumes bit for bit. A failed write changes nothing."""

@@ -13,7 +13,7 @@ from immp_core.kernels._noise import THERMOSTAT, fill_normals
 from immp_core.kernels._tape import ACCEPTED, OBSERVED, Tape, accepts, diverged, finish_step, running, step_of
 from immp_core.kernels._thermostat import Bath, thermalize
 
-WORK_ARRAYS = 7
+WORK_ARRAYS = 6
 OBSERVABLES = ("length", "midpoint", "mean")
 
 
@@ -36,7 +36,7 @@ def advance(
     by the step count, that is told whether a single replica's proposals were accepted.
     """
     width = width_of(work[0])
-    current, proposal, normals = Phase(work[0], work[1], work[2]), Phase(work[3], work[4], work[5]), work[6]
+    current, proposal = Phase(work[0], work[1], work[2]), Phase(work[3], work[4], work[5])
     for first in range(0, len(q), width):
         count = min(width, len(q) - first)
         live = step = 0
@@ -72,6 +72,7 @@ def advance(
             kinetic = choose(accepted, new_kinetic, kinetic)
 
             if bath.active:
+                normals = proposal.acceleration  # free until the next step, and still in the cache
                 fill_normals(normals, tape.seed, tape.first + first, step, THERMOSTAT)
                 kinetic = thermalize(mass, bath, current.v, normals)
             step += 1

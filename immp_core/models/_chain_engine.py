@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from immp_core.models._chain import Chain
 
 # Longer chains go one at a time: interleaved, they would outgrow the processor's caches.
-_LONGEST_INTERLEAVED = 50_000
+_LONGEST_INTERLEAVED = 20_000
 _NO_VERDICTS = np.empty(0, dtype=bool)
 
 

@@ -95,15 +95,11 @@ def _balanced_pressures(forces: ChainForces, n: int, unit: float) -> Floats:
     j = np.arange(1.0, n)
     pressure = (1.6 * unit / n + 0.025 * unit**2) * j * (n - j)  # hard walls, plus bonds in their wells
     for _ in range(200):
-        if n <= 128:
-            mean, variance = _moments(forces, pressure)
-        else:
-            table = np.geomspace(pressure.min(), pressure.max(), 128)
-            means, variances = _moments(forces, table)
-            free = 1 / pressure if means[0] * table[0] > 0.5 and means[-1] * table[-1] > 0.5 else 0 * pressure
-            known = 1 / table if free[0] else 0
-            mean = free + np.interp(pressure, table, means - known)
-            variance = np.exp(np.interp(np.log(pressure), np.log(table), np.log(variances)))
+        # Tabulated times powers of P, which makes both nearly constant where the bonds are mostly free.
+        table = np.geomspace(pressure.min(), pressure.max(), 128)
+        means, variances = _moments(forces, table)
+        mean = np.interp(pressure, table, means * table) / pressure
+        variance = np.interp(pressure, table, variances * table**2) / pressure**2
         residual = unit**2 * mean + np.diff(pressure, 2, prepend=0, append=0)
         bands = np.full((3, n - 1), -1.0)
         bands[1] = 2 + unit**2 * variance

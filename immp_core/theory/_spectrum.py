@@ -18,7 +18,8 @@ def frequencies(
 
     The harmonic chain's are exact and come in the order of its cosine modes,
     ω_k² = (δ_k + κε²)/(ε² + ν̄²δ_k). Other models' are local to the positions `q` and ascend, with imaginary
-    ones given as 0. `modes` picks some by index; negative indices count from the end.
+    ones given as 0; a curved model's Hessian is taken in the metric M_ν. `modes` picks some by index, with
+    negative indices counting from the end.
     """
     positions = _check_positions(model, q)
     chosen = _check_modes(modes, math.prod(model.shape))
