@@ -1,0 +1,114 @@
+import os
+import platform
+import re
+import shutil
+import subprocess
+import sys
+import threading
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import immp_core as immp
+from immp_core.kernels import _cache, _chain
+from immp_core.kernels._jit import jit
+
+
+def python(code, **options):
+    done = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, check=False, **options
+    )
+    assert (done.returncode, done.stderr) == (0, "")
+    return done.stdout.strip()
+
+
+def test_a_second_process_compiles_nothing_and_imports_little():
+    steps = "immp.Simulation(immp.HarmonicChain()).run(1); immp.run_ensemble(immp.DoubleWellChain(), 8, 1)"
+    exec(steps)
+    code = f"""
+import sys
+import immp_core as immp
+from numba.core import event
+heavy = {{"sympy", "panel", "bokeh", "holoviews", "scipy.linalg", "scipy.fft"}} & set(sys.modules)
+with event.install_recorder("numba:compile") as compiled:
+    {steps}
+print(len(compiled.buffer), heavy)
+"""
+    assert python(code) == "0 set()"
+
+
+def test_a_change_to_a_callee_in_another_file_is_never_stale(tmp_path):
+    source, kernels = Path(immp.__file__).parent, tmp_path / "immp_core" / "kernels"
+    kernels.mkdir(parents=True)
+    (kernels.parent / "__init__.py").touch()
+    for name in "_files.py", "kernels/_jit.py", "kernels/_cache.py":
+        shutil.copy(source / name, kernels.parent / name)
+    header = "from immp_core.kernels._jit import jit\n"
+    (kernels / "caller.py").write_text(
+        f"{header}from .callee import inner\n@jit\ndef outer(): return inner()"
+    )
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache"), "PYTHONDONTWRITEBYTECODE": "1"}
+    for answer in "1", "2":
+        (kernels / "callee.py").write_text(f"{header}@jit\ndef inner(): return {answer}")
+        code = "from immp_core.kernels.caller import outer; print(outer())"
+        assert python(code, cwd=tmp_path, env=environment) == answer
+        assert len(list(tmp_path.rglob("*.kernel"))) == 2
+
+
+def double(x):
+    return 2 * x
+
+
+def cache_hits():
+    kernel = jit(double)
+    assert kernel(2.0) == 4
+    return sum(kernel.stats.cache_hits.values())
+
+
+def test_kernels_run_with_no_writable_folder_and_use_the_first_that_is(tmp_path, monkeypatch):
+    (tmp_path / "file").touch()
+    folders = [tmp_path / "file" / "folder"]  # not even root can make this one
+    monkeypatch.setattr(_cache, "_folders", lambda: folders)
+    assert [cache_hits(), cache_hits()] == [0, 0]
+    folders.append(tmp_path / "spare")
+    assert [cache_hits(), cache_hits()] == [0, 1]
+
+
+def test_a_damaged_cache_file_is_compiled_again(tmp_path, monkeypatch):
+    monkeypatch.setattr(_cache, "_folders", lambda: [tmp_path])
+    cache_hits()
+    [file] = tmp_path.iterdir()
+    file.write_bytes(file.read_bytes()[:-9])
+    assert [cache_hits(), cache_hits()] == [0, 1]
+
+
+def test_fast_kernels_still_see_nan_and_infinity():
+    finite = jit(fast=True, cache=False)(lambda x: np.isfinite(x / x) and not np.isnan(x - x))
+    assert [finite(1.0), finite(0.0), finite(np.inf)] == [True, False, False]
+
+
+def test_the_chain_kernel_releases_the_gil():
+    sim = immp.Simulation(immp.HarmonicChain(1000), substeps=100_000)
+    immp.Simulation(sim.model).run(1)
+    counts = sim._replicas.counts
+    worker = threading.Thread(target=sim.run, args=(1,))
+    worker.start()
+    frames = 0
+    while worker.is_alive():
+        top = sys._current_frames().get(worker.ident)
+        frames += top is not None and top.f_code.co_name == "advance" and not counts.any()
+    assert frames > 100
+
+
+@pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="reads x86 assembly")
+def test_the_chain_kernel_is_vector_code_and_allocates_nothing():
+    immp.run_ensemble(immp.HarmonicChain(), 8, 1)
+    kernel = jit(cache=False)(_chain.advance.py_func)
+    signature = next(s for s in _chain.advance.signatures if s[-2].ndim == 4)
+    kernel.compile(signature)
+    assembly = kernel.inspect_asm(signature)
+    body = assembly[: assembly.index(".Lfunc_end0")] if ".Lfunc_end0" in assembly else assembly
+    packed, scalar = (len(re.findall(rf"\bv?(?:add|sub|mul|fmadd\d+){kind}d\b", body)) for kind in "ps")
+    assert packed > 4 * scalar
+    assert "NRT_MemInfo_alloc" not in body
