@@ -50,7 +50,7 @@ def test_an_ensemble_carries_on_and_has_its_shapes():
 
 
 def test_a_replica_that_blows_up_holds_its_last_state_and_spares_its_neighbours():
-    model, settings = immp.DoubleWellChain(20), {"dt": 0.022, "metropolis": False}
+    model, settings = immp.DoubleWellChain(20), {"dt": 0.01, "metropolis": False}
     ensemble = immp.Ensemble(model, 24, **settings)
     trace = ensemble.run(60, every=2, keep_positions=True)
     lost = trace.diverged_by_replica
