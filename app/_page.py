@@ -1,5 +1,6 @@
 """The dashboard as a whole page, for one visitor."""
 
+import logging
 from urllib.parse import quote
 
 import panel as pn
@@ -12,6 +13,10 @@ from ._links import from_query
 _TITLE = "IMMP Explorer"
 _TEMPLATE = BASE_TEMPLATE.environment.from_string('{% extends "base.html" %}' + read("page.html"))
 _ICON = "data:image/svg+xml," + quote(read("logo.svg"))
+
+# Closing a tab in the middle of a frame is no fault.
+for _logger in ("bokeh.server.views.ws", "panel.io.document"):
+    logging.getLogger(_logger).addFilter(lambda record: "as connection was closed" not in str(record.msg))
 
 
 def open_page() -> None:

@@ -2,10 +2,12 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import asdict
+from functools import partial
 from typing import Any
 
 import param
 from panel.custom import Children, JSComponent
+from panel.models.esm import ESMEvent
 
 from .._assets import read, typeset
 from ..plots._plot import Plot
@@ -37,7 +39,19 @@ class PlotBoard(JSComponent):
         self._receive = receive
 
     def send_frame(self, number: int, packet: bytes) -> None:
-        self._send_msg({"number": number, "packet": packet})
+        message = {"number": number, "packet": packet}
+        models = [model for model, _ in self._models.values() if model.document is not None]
+        if not all(model.document.session_context for model in models):
+            self._send_msg(message)
+            return
+        # Panel writes to the socket itself, and logs tracebacks if the tab has just closed; Bokeh does not.
+        for model in models:
+            send = partial(model.document.callbacks.send_event, ESMEvent(model=model, data=message))
+            model.document.add_next_tick_callback(send)
+
+    def retire(self) -> None:
+        """Free the names of the sources, which a browser otherwise remembers for a while."""
+        self._send_msg({"retire": True})
 
     def _handle_msg(self, data: Any) -> None:
         self._receive(data)

@@ -1,6 +1,5 @@
 """Acceptance rates at equilibrium: at the current step, as a curve in δt, and as a map over (ν̄, δt)."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
@@ -10,7 +9,7 @@ import numpy as np
 import immp_core as immp
 
 from ..streaming._buffers import Array
-from ._survey import Task
+from ._survey import Task, step_cost
 
 _TARGET_ERROR = 0.003
 _CURVE_ERROR = 0.01
@@ -42,8 +41,8 @@ def exact_curve(model: immp.HarmonicChain, nu_bar: float, method: str = "exact")
     return Curve(dt, np.asarray(rate), np.zeros_like(dt))
 
 
-def _batch_size(model: immp.Model, coordinates: int) -> int:
-    return int(np.clip(coordinates // math.prod(model.shape), 4, 512))
+def _batch_size(model: immp.Model, cost: int) -> int:
+    return int(np.clip(cost // step_cost(model), 4, 512))
 
 
 @lru_cache(maxsize=4096)

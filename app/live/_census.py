@@ -11,7 +11,7 @@ import numpy as np
 import immp_core as immp
 
 from ..streaming._buffers import Array
-from ._survey import Task
+from ._survey import Task, step_cost
 
 _BINS = 30
 _POINTS_A_BIN = 8
@@ -54,7 +54,7 @@ class _Tally:
         self._counts, self._totals = np.zeros((_GROUPS, _BINS)), np.zeros(_GROUPS)
         fine = np.linspace(self.edges[0], self.edges[-1], 2 * _BINS * _POINTS_A_BIN + 1)[1::2]
         exact, wrong = model.exact_density(name, fine), None
-        if name in _NATURAL_RANGES:
+        if isinstance(model, immp.Ellipse | immp.BeadChain | immp.Alkane):
             wrong = model.exact_density(name, fine, fixman="none", nu_bar=dynamics["nu_bar"])
         self._laws = [None if law is None else Law(fine, law) for law in (exact, wrong)]
 
@@ -95,14 +95,17 @@ class Census(Task):
     ) -> None:
         super().__init__()
         self.histograms: dict[str, Histogram] = {}
-        self.copies = _GROUPS * int(np.clip(5000 // math.prod(model.shape), 2, 32))
+        self.copies = _GROUPS * int(np.clip(5000 // step_cost(model), 2, 32))
         self.time = 0.0
         self.lost = 0
         self._model, self._dynamics, self._seed, self._names = model, dynamics, seed, names
 
     def work(self) -> Iterator[None]:
         model, dynamics = self._model, self._dynamics
-        ensemble = immp.Ensemble(model, replicas=self.copies, seed=self._seed, threads=1, **dynamics)
+        # Without the Fixman term too the copies start on the true law, so that the dynamics shows the bias.
+        at_start = {**dynamics, "fixman": "force"} if dynamics["fixman"] == "none" else dynamics
+        ensemble = immp.Ensemble(model, replicas=self.copies, seed=self._seed, threads=1, **at_start)
+        ensemble.update(**dynamics)
         yield
         starts = model.observe(ensemble.q)
         tallies = {name: _Tally(model, name, dynamics, starts[name]) for name in self._names}

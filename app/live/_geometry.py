@@ -42,4 +42,6 @@ class GeometryRun(Run):
     def _aside(self) -> str:
         if self.scene.fixman == "none" and self.scene.nu_bar > 0:
             return "; but without the Fixman term it samples the wrong law"
+        if self.scene.nu_bar == np.inf and self.scene.values.get("pinch"):
+            return "; but a rigid constraint cannot feel the pinch, so it samples the wrong law"
         return ""

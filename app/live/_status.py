@@ -36,7 +36,11 @@ class Facts:
 def describe(facts: Facts) -> Status:
     share = facts.dt / facts.bound
     bound = "the local CFL bound" if facts.local else "the CFL bound"
-    step = f"δt is {_compare(share)} {bound}"
+    step = (
+        f"δt is {_compare(share)} {bound}"
+        if share
+        else "nothing is left to oscillate, so there is no CFL bound"
+    )
     if facts.failure:
         cause = f"{step}, so the fastest mode grew at every step" if share >= 1 else facts.failure
         return _with_remedy("failure", f"Blown up: {cause}.", facts)
@@ -55,6 +59,8 @@ def describe(facts: Facts) -> Status:
         gain = "; with no penalty this is plain Verlet"
     elif facts.verlet_bound is None:
         gain = "; at ε = 0 Verlet could not take a step"
+    elif not share:
+        gain = f"; δt is {_compare(facts.dt / facts.verlet_bound)} Verlet’s"
     else:
         gain = f", and {_compare(facts.dt / facts.verlet_bound)} Verlet’s"
     if not facts.metropolis and facts.acceptance is not None and facts.acceptance < 0.6:

@@ -1,10 +1,19 @@
 """Measurements that run beside the live simulation, a slice at a time."""
 
+import math
 import time
 from collections.abc import Collection, Hashable, Iterator
 from typing import Any, ClassVar, TypeVar
 
+import immp_core as immp
+
 _SLICE = 0.012
+
+
+def step_cost(model: immp.Model) -> int:
+    """Roughly what a step costs, in steps of one particle of a chain; it sizes batches of copies."""
+    is_chain = isinstance(model, immp.HarmonicChain | immp.DoubleWellChain)
+    return math.prod(model.shape) * (1 if is_chain else 12)
 
 
 class Task:

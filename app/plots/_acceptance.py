@@ -9,7 +9,7 @@ from .._palette import IMMP, THEORY, UNSTABLE, VERLET
 from ..live._acceptance import Curve
 from ..live._run import Run
 from ..streaming._frame import Frame
-from ._plot import Key, Plot, RunT
+from ._plot import Key, Plot, RunT, log_ends
 
 _MOST_EARLIER_POINTS = 40
 
@@ -80,7 +80,7 @@ class Acceptance(Plot[RunT]):
                 )
                 steps = [min(start, curve.dt[0]), *curve.dt, max(end, curve.dt[-1])]
                 self._fill(frame, part, dt=steps, rate=[first, *curve.rate, last])
-        self._fill(frame, "bound", dt=[run.bound])
+        self._fill(frame, "bound", dt=[run.bound] if run.bound < np.inf else [])
         self._show(frame, "x", start, end)
         self._show(frame, "y", -0.06, 1.08)
 
@@ -102,10 +102,10 @@ class Acceptance(Plot[RunT]):
     @staticmethod
     def _steps_shown(run: Run, curves: list[Curve]) -> tuple[float, float]:
         """Half-decades that hold the fall of every curve and the current step."""
-        falls = [curve.step_at(0.97) or curve.dt[0] for curve in curves] or [run.bound / 100]
-        ends = [run.curve.dt[-1] if run.curve else run.bound * 2]
+        falls = [curve.step_at(0.97) or curve.dt[0] for curve in curves] or [run.scene.dt / 10]
+        ends = [run.curve.dt[-1] if run.curve else run.scene.dt * 10]
         low, high = min(*falls, run.scene.dt) / 1.5, max(*ends, run.scene.dt * 1.3)
-        return 10 ** (np.floor(2 * np.log10(low)) / 2), 10 ** (np.ceil(2 * np.log10(high)) / 2)
+        return log_ends(np.floor(2 * np.log10(low)) / 2, np.ceil(2 * np.log10(high)) / 2)
 
     @staticmethod
     def _measured(run: Run) -> str:

@@ -67,5 +67,8 @@ class Molecule(Plot[GeometryRun]):
         self._fill(frame, "", x=q[:, 0], y=q[:, 1], z=q[:, 2] if q.shape[1] == 3 else np.zeros(len(q)))
         reach = min(float(np.linalg.norm(q, axis=1).max()), len(q)) + _BALL
         _, half = self._envelope.hold(0, reach)
-        self._frame_region(frame, half, 0.85 * half)
-        self._say(frame, "Drag to turn it, or use the arrow keys.")
+        self._frame_region(frame, half, 0.72 * half)
+        kelvin = run.scene.values.get("temperature")
+        self._say(
+            frame, (f"At {kelvin:.0f} K. " if kelvin else "") + "Drag to turn it, or use the arrow keys."
+        )

@@ -140,6 +140,11 @@ def style(plot: figure) -> None:
         )
 
 
+def log_ends(low: float, high: float) -> tuple[float, float]:
+    """The ends of a log axis from their exponents; Bokeh ticks one of under two decades as if linear."""
+    return 10 ** min(low, high - 2.02), 10**high
+
+
 class Envelope:
     """An axis range that holds moving data and seldom moves itself."""
 

@@ -6,7 +6,7 @@ from .._numbers import readable
 from .._palette import IMMP, THEORY, UNSTABLE, VERLET
 from ..live._chain import ChainRun
 from ..streaming._frame import Frame
-from ._plot import Envelope, Key, Plot
+from ._plot import Envelope, Key, Plot, log_ends
 
 
 class Spectrum(Plot[ChainRun]):
@@ -64,7 +64,7 @@ class Spectrum(Plot[ChainRun]):
         levels = np.log10([limit, *both[np.isfinite(both)]])
         low, high = self._envelope.hold(levels.min() - 0.05, levels.max() + 0.05)
         self._show(frame, "x", 0.9, 1.12 * n)
-        self._show(frame, "y", 10**low, 10**high)
+        self._show(frame, "y", *log_ends(low, high))
 
     @staticmethod
     def _readout(run: ChainRun) -> str:

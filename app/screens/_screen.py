@@ -39,6 +39,7 @@ class Screen(Generic[RunT]):
 
     def close(self) -> None:
         self._loop.close()
+        self.view.retire()
         self._settings.param.unwatch(self._watcher)
 
     def act(self, action: Callable[[RunT], None]) -> None:

@@ -1,6 +1,7 @@
 """Makes one frame: applies what the user changed, takes the steps, and draws the plots that are due."""
 
 import logging
+import math
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -104,7 +105,7 @@ class Director(Generic[RunT]):
         if changed or last or now >= self._status_due:
             self._status_due = now + _STATUS_PERIOD
             run.measure_bounds()
-            self._frame.put("marks", "dt", run.bound)
+            self._frame.put("marks", "dt", run.bound if run.bound < math.inf else None)
             self.status = run.status()
             if not cue.scene["playing"]:
                 self.status = replace(self.status, sentence=f"Paused. {self.status.sentence}")

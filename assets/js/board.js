@@ -61,6 +61,7 @@ export function render({ model, view }) {
   const board = h("div", { class: "board", "aria-busy": "true" }, status.element, grid)
 
   let latest = 0
+  let retired = false
   let acknowledging = false
   // A hidden tab gets no animation frames, so it stops acknowledging and the server stops computing.
   const acknowledgeAfterPaint = () => {
@@ -73,7 +74,10 @@ export function render({ model, view }) {
     })
   }
 
-  model.on("msg:custom", ({ number, packet }) => {
+  model.on("msg:custom", ({ number, packet, retire }) => {
+    retired ||= retire
+    if (retire) for (const part of view.model.references()) part.setv({ name: null }, LOCAL)
+    if (retired) return
     latest = number
     acknowledgeAfterPaint()
     const frame = unpack(packet)

@@ -44,4 +44,4 @@ def visit(browser, server):
     for visitor in visitors:
         visitor.close()
     assert [fault for visitor in visitors for fault in visitor.faults] == []
-    assert server.complaints()[already:] == []
+    assert server.complaints()[already:] == [], server.log()[-4000:]

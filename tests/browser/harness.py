@@ -154,6 +154,7 @@ class Visitor:
         """The columns of a named Bokeh source, as the browser holds them."""
         columns = self.page.evaluate(
             """name => Object.entries(Bokeh.documents[0].get_model_by_name(name).data)
+                .filter(([, values]) => typeof values[0] !== "string")
                 .map(([column, values]) => [column, Array.from(values)])""",
             source,
         )

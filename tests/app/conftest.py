@@ -1,0 +1,71 @@
+"""A screen's frames without a browser."""
+
+import json
+import struct
+
+import numpy as np
+import pytest
+from immp_app import Settings
+from immp_app._dashboard import _SCREENS, CATALOG
+from immp_app.live._scene import Scene
+from immp_app.streaming._director import Cue
+
+
+def unpack(message):
+    (length,) = struct.unpack_from("<I", message)
+    frame = json.loads(message[4 : 4 + length])
+    for columns in frame.get("sources", {}).values():
+        for name, (offset, width, shape) in columns.items():
+            assert (4 + length + offset) % width == 0
+            values = np.frombuffer(message, f"<f{width}", int(np.prod(shape)), 4 + length + offset)
+            columns[name] = values.reshape(shape)
+    return frame
+
+
+class Rehearsal:
+    """Drives a screen's director by hand, and keeps what a browser would be showing."""
+
+    def __init__(self, **values):
+        self.settings = Settings(**values)
+        screen = _SCREENS[CATALOG[self.settings.model].family](self.settings)
+        self.director, self._plots = screen._director, screen._keys
+        self.shown = {"sources": {}, "ranges": {}, "readouts": {}, "marks": {}, "page": {}}
+        self.set()
+
+    @property
+    def run(self):
+        return self.director.run
+
+    @property
+    def status(self):
+        return self.director.status
+
+    def frame(self, *actions):
+        message, _ = self.director.render(Cue(self._scene, self._plots, actions))
+        for section, entries in (unpack(message) if message else {}).items():
+            self.shown[section].update(entries)
+        return self
+
+    def set(self, **values):
+        self.settings.assign(**values)
+        self._scene = Scene(self.settings.as_dict())
+        return self.frame()
+
+    def advance(self, steps):
+        return self.frame(lambda run: run.advance(steps))
+
+    def survey(self, task, pieces):
+        for _ in range(pieces):
+            task.advance()
+        return self.frame(lambda run: None)
+
+
+@pytest.fixture
+def rehearse(caplog):
+    yield lambda **values: Rehearsal(**{"playing": False, **values})
+    assert [record.getMessage() for record in caplog.get_records("call")] == []
+
+
+@pytest.fixture(name="unpack")
+def unpack_fixture():
+    return unpack

@@ -1,0 +1,139 @@
+"""What the screens show and say, frame by frame."""
+
+import itertools
+import math
+
+import numpy as np
+import pytest
+from immp_app._catalog import CATALOG
+
+import immp_core as immp
+
+
+def test_the_opening_scene(rehearse):
+    page = rehearse(playing=True)
+    assert page.status.sentence == "Stable: δt is 15 % of the CFL bound, and 3 times Verlet’s."
+    assert "6 times the force evaluations" in page.shown["readouts"]["profile"]
+    assert page.shown["marks"]["dt"] == pytest.approx(0.200248871)
+
+
+def test_the_profile_is_the_library_trajectory(rehearse):
+    page = rehearse(seed=5).advance(37)
+    sim = immp.Simulation(immp.HarmonicChain(), nu_bar=0.1, dt=0.03, seed=5)
+    sim.run(37)
+    np.testing.assert_array_equal(page.shown["sources"]["profile"]["q"], sim.q.astype(np.float32))
+
+
+@pytest.mark.parametrize("model", ["harmonic", "double-well"])
+def test_penalty_and_step_leave_the_profile_where_it_is(rehearse, model):
+    page = rehearse(model=model).advance(50)
+    before = page.shown["sources"]["profile"]["q"]
+    for change in ({"nu_bar": 3}, {"dt": 1e-5}, {"nu_bar": 0}):
+        np.testing.assert_array_equal(page.set(**change).shown["sources"]["profile"]["q"], before)
+
+
+@pytest.mark.parametrize("change", [{"epsilon": 1e-3}, {"n": 4000}, {"nu_bar": 2}, {"beta": 500}])
+def test_a_change_keeps_the_chain_in_equilibrium(rehearse, change):
+    sim = rehearse(n=1000).advance(5).set(**change).run.sim
+    (n,) = sim.model.shape
+    # βH of n oscillators follows a gamma law of mean and variance n.
+    assert abs(sim.energy - n) < 4 * math.sqrt(n)
+
+
+def test_a_blow_up_names_its_cause_and_its_offer_recovers(rehearse):
+    page = rehearse(metropolis=False, dt=0.25).advance(500)
+    assert "Blown up: δt is 125 % of the CFL bound, so the fastest mode grew" in page.status.sentence
+    page.set(**page.status.remedy).advance(500)
+    assert page.status.level == "good"
+    assert page.run.steps == 500
+
+
+def test_leaving_an_unstable_step_before_the_blow_up_leaves_no_hot_chain(rehearse):
+    page = rehearse(metropolis=False, dt=0.21).advance(6)
+    assert not page.run.failure
+    assert page.run.sim.energy > 10_000
+    assert page.set(dt=0.03).run.sim.energy < 150
+
+
+def test_with_metropolis_an_unstable_step_is_stuck_rather_than_blown_up(rehearse):
+    page = rehearse(dt=0.5).advance(50)
+    assert "Stuck: δt is 2.5 times the CFL bound" in page.status.sentence
+    rate = immp.expected_acceptance(immp.HarmonicChain(), nu_bar=0.1, dt=page.status.remedy["dt"])
+    assert 0.95 <= rate < 0.99
+
+
+def test_the_twin_explodes_or_drops_out_and_the_chain_goes_on(rehearse):
+    page = rehearse(twin="same-dt").advance(100)
+    assert "Verlet blew up" in page.shown["readouts"]["profile"]
+    assert page.run.steps == 100
+    page.set(twin="substeps", epsilon=1e-4).advance(10)
+    assert "can’t keep up: it needs 59,993 times" in page.shown["readouts"]["profile"]
+    assert len(page.shown["sources"]["profile.twin"]["q"]) == 0
+    assert page.run.steps == 10
+
+
+def test_the_measured_rate_agrees_with_the_exact_one_within_its_error_bar(rehearse):
+    page = rehearse(dt=0.09)
+    measured = page.survey(page.run.rate, 8).shown["sources"]["acceptance.measured"]
+    half_bar = float(measured["high"][0] - measured["rate"][0])
+    assert half_bar < 0.02
+    exact = immp.expected_acceptance(immp.HarmonicChain(), nu_bar=0.1, dt=0.09)
+    assert abs(measured["rate"][0] - exact) < 2 * half_bar
+
+
+def test_the_double_well_curve_has_the_known_critical_steps(rehearse):
+    run = rehearse(model="double-well").run
+    for task in (run._curve, run._verlet_curve):
+        while not task.done:
+            task.advance()
+    assert run.curve.step_at(0.5) == pytest.approx(0.0095, rel=0.1)
+    assert run.verlet_curve.step_at(0.5) == pytest.approx(6.6e-4, rel=0.1)
+
+
+def assert_plottable(page):
+    assert page.run is not None, page.status.sentence
+    for name, (start, end) in page.shown["ranges"].items():
+        assert math.isfinite(end - start), name
+        assert start != end, name
+    for name in {"spectrum.y", "acceptance.x", "modes.y"} & set(page.shown["ranges"]):
+        assert page.shown["ranges"][name][0] > 0
+    picture = page.shown["sources"].get("profile") or page.shown["sources"]["system"]
+    assert all(len(column) and np.isfinite(column).all() for column in picture.values())
+    assert not {"nan", "inf"} & set(
+        " ".join([page.status.sentence, *page.shown["readouts"].values()]).split()
+    )
+
+
+@pytest.mark.parametrize("model", CATALOG)
+def test_every_corner_of_the_sliders_can_be_plotted(rehearse, model):
+    is_chain = CATALOG[model].family == "Chain"
+    page = rehearse(model=model)
+    sizes = {"ellipse": [3], "beads": [3, 30], "alkane": [4, 16]}.get(model, [2, 10_000])
+    penalties, stiffnesses = ([0, 10], [1e-4, 1]) if is_chain else ([0, 1e-3, math.inf], [0, 1])
+    corners = itertools.product(sizes, penalties, stiffnesses, [1e-7, 10], [True, False])
+    for n, nu_bar, epsilon, dt, metropolis in corners:
+        page.set(n=n, nu_bar=nu_bar, epsilon=epsilon, dt=dt, metropolis=metropolis)
+        if nu_bar == epsilon == 0:
+            assert "at ε = 0" in page.status.sentence
+            continue
+        page.advance(4)
+        if dt == 10 and n != 10_000:
+            page.survey(page.run.rate, 1).survey(page.run.census, 3)
+        assert_plottable(page)
+
+
+@pytest.mark.parametrize("model", ["ellipse", "beads", "alkane"])
+def test_every_preset_is_a_stable_scene(rehearse, model):
+    page = rehearse(model=model)
+    for preset in CATALOG[model].presets.values():
+        page.set(**preset).advance(200).survey(page.run.rate, 2)
+        assert page.status.level == "good"
+        assert page.run.acceptance > 0.85
+
+
+def test_a_failing_frame_is_reported_and_the_next_change_recovers(rehearse, caplog):
+    page = rehearse().frame(lambda run: 1 / 0)
+    assert page.status.sentence.startswith("Something went wrong")
+    assert "ZeroDivisionError" in caplog.text
+    caplog.clear()
+    assert page.set(dt=0.02).status.level == "good"

@@ -1,0 +1,99 @@
+import asyncio
+
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+from immp_app.streaming._buffers import History, extremes
+from immp_app.streaming._frame import Frame
+from immp_app.streaming._loop import MOST_IN_FLIGHT, FrameLoop
+from immp_app.streaming._pace import STEP_BUDGET, Pace
+
+
+def test_a_frame_carries_only_what_changed(unpack):
+    frame = Frame()
+
+    def draw(y):
+        frame.columns("fixed", x=[1, 2, 3])
+        frame.columns("moving", precise=True, y=y)
+        frame.range("axis", 0, 1)
+        return frame.pack()[0]
+
+    assert set(unpack(draw([0.1]))["sources"]) == {"fixed", "moving"}
+    assert draw([0.1]) is None
+    second = unpack(draw([1 + 1e-12, np.inf]))
+    assert list(second) == ["sources"]
+    assert second["sources"]["moving"]["y"].tolist() == [1 + 1e-12, 1e30]
+    frame.forget()
+    assert unpack(draw([0.1]))["ranges"] == {"axis": [0, 1]}
+
+
+@given(st.lists(st.integers(1, 25), max_size=30))
+def test_history_keeps_the_latest_rows(lengths):
+    history, everything = History(("a", "b"), capacity=10), []
+    for length in lengths:
+        rows = np.arange(len(everything), len(everything) + length, dtype=float)
+        everything += rows.tolist()
+        history.append(a=rows)
+    assert history["a"].tolist() == everything[-10:]
+    assert np.isnan(history["b"]).all()
+
+
+@given(st.integers(1, 12_000), st.integers(0, 99))
+def test_decimation_keeps_ends_and_spikes(count, seed):
+    values = np.random.default_rng(seed).normal(size=count)
+    kept = extremes(values, 500)
+    assert len(kept) <= 502
+    assert (np.diff(kept) >= 0).all()
+    assert {0, count - 1, values.argmin(), values.argmax()} <= set(kept)
+
+
+def test_pace_follows_the_speed_until_the_budget_binds():
+    for speed, seconds_a_step, expected in ((30, 1e-6, 1), (3000, 1e-6, 100), (3000, STEP_BUDGET / 7.5, 7)):
+        pace = Pace()
+        for jitter in np.tile([-0.004, 0.004], 10):
+            steps = pace.steps(speed, 1 / 30 + jitter * 30 / speed)
+            pace.spent(steps, steps * seconds_a_step)
+        assert steps == expected
+
+
+class Endless:
+    def __init__(self):
+        self.frames = 0
+
+    def wants_frame(self):
+        return True
+
+    def prepare(self):
+        self.frames += 1
+        return lambda: (b"frame", [])
+
+
+def test_nothing_is_computed_or_queued_without_acknowledgements():
+    async def until_idle():
+        await asyncio.sleep(0)
+        for task in asyncio.all_tasks() - {asyncio.current_task()}:
+            await asyncio.wait_for(task, 20)
+
+    async def scenario():
+        producer, sent = Endless(), []
+        loop = FrameLoop(producer, lambda number, _: sent.append(number))
+        loop.wake()
+        await until_idle()
+        assert producer.frames == 0
+        loop.connect()
+        await until_idle()
+        loop.wake()
+        await until_idle()
+        assert producer.frames == len(sent) == MOST_IN_FLIGHT
+        loop.acknowledge(1)
+        await until_idle()
+        assert producer.frames == MOST_IN_FLIGHT + 1
+        loop.acknowledge(10**9)
+        await until_idle()
+        assert producer.frames == 2 * MOST_IN_FLIGHT + 1
+        loop.close()
+        loop.acknowledge(sent[-1])
+        await until_idle()
+        assert producer.frames == 2 * MOST_IN_FLIGHT + 1
+
+    asyncio.run(scenario())

@@ -1,0 +1,73 @@
+"""The Geometry screen in a browser."""
+
+import numpy as np
+import pytest
+
+
+@pytest.mark.parametrize("model", ["ellipse", "beads", "alkane"])
+def test_the_fixman_switch_moves_the_histogram(visit, model):
+    visitor = visit(f"model={model}")
+    visitor.until(lambda: visitor.is_moving("system", "x"))
+
+    def lies_at(share):
+        """Whether the bias is `share` of the predicted one, by least squares, to within a quarter."""
+        measured, predicted = visitor.data("ratio"), visitor.data("ratio.without-fixman")["ratio"] - 1
+        if len(predicted) == 0 or len(predicted) != len(measured["x"]):
+            return False
+        known = np.isfinite(predicted)
+        bias, error, predicted = (
+            (measured["ratio"] - 1)[known],
+            (measured["high"] - measured["ratio"])[known] / 2,
+            predicted[known],
+        )
+        fitted, spread = (
+            bias @ predicted / (predicted @ predicted),
+            np.hypot.reduce(error * predicted) / (predicted @ predicted),
+        )
+        return spread < 0.08 and abs(fitted - share) < 0.25
+
+    visitor.until(lambda: lies_at(0), "the exact law", 90)
+    visitor.toggle("fixman")
+    visitor.wait_for_status("samples the wrong law")
+    visitor.until(lambda: lies_at(1), "the predicted bias", 90)
+    bars, wrong, exact = (
+        visitor.data(f"histogram{part}")["density"] for part in ("", ".without-fixman", ".exact")
+    )
+    distances = [np.abs(bars - law.reshape(len(bars), -1).mean(axis=1)).sum() for law in (wrong, exact)]
+    assert distances[0] < distances[1]
+
+
+def test_the_presets_and_the_meaningless_corner(visit):
+    visitor = visit()
+    visitor.press("Geometry")
+    visitor.page.get_by_role("heading", name="Particle on an ellipse").wait_for()
+    visitor.wait_for_board().wait_for_readout("acceptance", r"\d+ times Verlet’s step")
+    visitor.press("Rigid")
+    visitor.wait_for_status("at ε = 0 Verlet could not take a step")
+    assert (visitor.box("nu_bar").input_value(), visitor.box("epsilon").input_value()) == ("∞", "0")
+    q = visitor.data("system")
+    assert q["x"] ** 2 / 4 + q["y"] ** 2 == pytest.approx([1], abs=1e-5)
+    visitor.drag("nu_bar", 0)
+    visitor.wait_for_status("^Halted: at ε = 0")
+    visitor.press("Add a penalty")
+    visitor.wait_for_status("^Stable")
+    visitor.press("No penalty")
+    visitor.wait_for_status("plain Verlet")
+    visitor.press("IMMP")
+    visitor.type("dt", 1.2)
+    visitor.card("outcomes")
+    visitor.wait_for_readout("outcomes", "energy error.*Newton failed")
+
+
+def test_a_molecule_turns_by_mouse_and_keyboard(visit):
+    visitor = visit("model=alkane&playing=0")
+    figure = visitor.card("system").locator(".figure")
+    box, seen = figure.bounding_box(), [visitor.data("system.balls")["x"]]
+    visitor.page.mouse.move(box["x"] + 200, box["y"] + 100)
+    visitor.page.mouse.down()
+    visitor.page.mouse.move(box["x"] + 280, box["y"] + 100, steps=4)
+    visitor.page.mouse.up()
+    visitor.until(lambda: not np.allclose(visitor.data("system.balls")["x"], seen[-1], atol=0.1))
+    seen.append(visitor.data("system.balls")["x"])
+    figure.press("ArrowRight")
+    visitor.until(lambda: not np.allclose(visitor.data("system.balls")["x"], seen[-1], atol=0.02))

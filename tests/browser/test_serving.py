@@ -1,0 +1,107 @@
+"""Visitors, links and the ways of starting a server."""
+
+import shutil
+import subprocess
+import sys
+
+from tests.browser.harness import ROOT, Server, free_port
+
+# A hidden tab gets no animation frames; headless Chromium never hides one, so they are withheld by hand.
+HIDE = """() => {
+    const request = window.requestAnimationFrame, waiting = []
+    window.requestAnimationFrame = (callback) => waiting.push(callback)
+    window.reveal = () => {
+        window.requestAnimationFrame = request
+        waiting.forEach((callback) => request(callback))
+    }
+    const source = Bokeh.documents[0].get_model_by_name("profile")
+    window.updates = 0
+    source.properties.data.change.connect(() => window.updates++)
+}"""
+
+
+def test_two_visitors_share_nothing(visit):
+    first, second = visit(), visit()
+    first.type("n", 7)
+    first.press("Pause")
+    first.until(lambda: len(first.data("profile")["q"]) == 7)
+    second.until(second.is_moving)
+    assert len(second.data("profile")["q"]) == 100
+    assert second.box("n").input_value() == "100"
+
+
+def test_a_mistyped_link_gives_a_notice_as_text_and_a_working_page(visit):
+    visitor = visit("model=harmonic&n=50&nubar=2&<img>=1&dt=fast")
+    notices = " ".join(visitor.page.locator(".notice").all_inner_texts())
+    for expected in (
+        "“nubar” is not a setting (did you mean nu_bar?)",
+        "“<img>”",
+        "“fast” is not a number",
+    ):
+        assert expected in notices
+    assert len(visitor.data("profile")["q"]) == 50
+    visitor.until(visitor.is_moving)
+
+
+def test_a_hidden_tab_gets_a_bounded_backlog_and_a_closed_one_costs_nothing(visit, server):
+    visitor = visit("speed=100000")
+
+    def server_is_idle():
+        before = server.cpu_seconds()
+        watcher.wait(0.5)
+        return server.cpu_seconds() - before < 0.03
+
+    watcher = visitor
+    assert not server_is_idle()
+    visitor.page.evaluate(HIDE)
+    visitor.until(server_is_idle)
+    assert visitor.page.evaluate("updates") <= 4
+    visitor.page.evaluate("reveal()")
+    visitor.until(visitor.is_moving)
+    watcher = visit("playing=0")
+    visitor.page.close()
+    watcher.until(server_is_idle)
+
+
+def test_the_wheel_serves_from_any_folder_under_a_prefix(visit, tmp_path):
+    source, site = tmp_path / "source", tmp_path / "site"
+    for name in ("app", "assets", "immp_core"):
+        shutil.copytree(ROOT / name, source / name, ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("pyproject.toml", "README.md"):
+        shutil.copy(ROOT / name, source)
+    install = [
+        sys.executable,
+        "-m",
+        "pip",
+        "install",
+        "-q",
+        "--no-deps",
+        "--no-build-isolation",
+        "--no-index",
+    ]
+    subprocess.run([*install, "--target", site, source], check=True)
+    installed = {
+        path.relative_to(site / "immp_app/assets") for path in (site / "immp_app/assets").rglob("*.*")
+    }
+    assert {path.relative_to(source / "assets") for path in (source / "assets").rglob("*.*")} <= installed
+    for folder, package in (("app", "immp_app"), ("immp_core", "immp_core")):
+        for module in (source / folder).rglob("*.py"):
+            assert (site / package / module.relative_to(source / folder)).is_file()
+
+    port = free_port()
+    command = [
+        sys.executable,
+        site / "bin/immp",
+        "serve",
+        "--address=127.0.0.1",
+        f"--port={port}",
+        "--prefix=/class",
+    ]
+    with Server(command, port, "/class/app", cwd=tmp_path, env={"PYTHONPATH": str(site)}) as server:
+        visitor = visit("n=30", at=server)
+        visitor.until(visitor.is_moving)
+        visitor.page.close()
+        assert server.complaints() == []
+        taken = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
+    assert taken.returncode == 1
+    assert f"cannot listen on 127.0.0.1:{port}" in taken.stderr
