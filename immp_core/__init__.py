@@ -14,6 +14,7 @@ from immp_core.simulation import Simulation
 from immp_core.theory._acceptance import expected_acceptance
 from immp_core.theory._spectrum import cfl_bound, frequencies
 from immp_core.trace import Trace
+from immp_core.tuning import Tuning, critical_dt, tune
 
 __all__ = [
     "Acceptance",
@@ -27,11 +28,14 @@ __all__ = [
     "Simulation",
     "SymbolicModel",
     "Trace",
+    "Tuning",
     "VerletTwin",
     "cfl_bound",
+    "critical_dt",
     "expected_acceptance",
     "frequencies",
     "measure_acceptance",
     "mode_energies",
     "run_ensemble",
+    "tune",
 ]

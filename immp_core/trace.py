@@ -2,11 +2,16 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from immp_core._arrays import Flags, Floats, Integers
+from immp_core._xarray import to_tree
 from immp_core.kernels._tape import ACCEPTED, DIVERGED, OUTCOMES, STEPS
+
+if TYPE_CHECKING:
+    import xarray
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -66,6 +71,14 @@ class Trace:
     @property
     def diverged_by_replica(self) -> Flags:
         return self._counts[:, DIVERGED] != 0
+
+    def to_xarray(self) -> "xarray.DataTree":
+        """The trace as ArviZ reads it, with dimensions `chain` (the replicas) and `draw` (the rows).
+
+        The group `posterior` holds the observables, and `q` if it was kept. `sample_stats` holds
+        `energy_error`, `energy_drift`, each proposal's `acceptance_rate`, and `weight`, which ArviZ ignores.
+        """
+        return to_tree(self)
 
     def __getitem__(self, name: str) -> Floats:
         if name not in self._series:

@@ -1,0 +1,99 @@
+"""The time step at which the acceptance rate falls to a given value."""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+from immp_core import _checks
+from immp_core._arrays import Floats
+from immp_core._draws import Draws
+from immp_core._engine import Settings
+from immp_core._measure import _chances
+from immp_core.models._harmonic import HarmonicChain
+from immp_core.models._model import Model
+from immp_core.theory._acceptance import expected_acceptance
+
+_SHORTEST, _LONGEST = 1e-18, 1e11
+_DEFAULT_COORDINATES = 2**20
+
+
+class CriticalStep(NamedTuple):
+    dt: float
+    error: float
+
+
+def check_acceptance(value: object) -> float:
+    return _checks.real("acceptance", value, 0.01, 0.999)
+
+
+def check_samples(model: Model, samples: object) -> int:
+    """By default 2,048 states, and fewer of a large model."""
+    size = math.prod(model.shape)
+    if samples is None:
+        return min(2048, max(128, _DEFAULT_COORDINATES // size))
+    count = _checks.integer("samples", samples, 16, 2**31)
+    _checks.memory(f"{count:,} equilibrium states", 96 * count * size, "lower samples")
+    return count
+
+
+def exact_critical_step(model: HarmonicChain, nu_bar: float, acceptance: float) -> CriticalStep:
+    guess = 1 / model._top_frequency(nu_bar, None)
+    return CriticalStep(_solve(lambda dt: expected_acceptance(model, nu_bar, dt), acceptance, guess), 0.0)
+
+
+class StepFinder:
+    """Measures critical steps on one set of equilibrium states, so that they vary smoothly with ν̄."""
+
+    def __init__(self, model: Model, samples: int, seed: int, fixman: str = "force") -> None:
+        self._model, self._fixman, self._draws = model, fixman, Draws(seed, samples)
+        self._guess = 1e-3
+
+    @functools.cached_property
+    def positions(self) -> dict[str, Floats]:
+        return self._model._draw(self._draws.fork("positions"))
+
+    def find(self, nu_bar: float, acceptance: float) -> CriticalStep:
+        engine = self._model._engine(Settings(nu_bar, 1.0, fixman=self._fixman))
+        # Without the Fixman term in H, or with s frozen, the positions have another law.
+        if self._fixman in ("reweight", "none") or nu_bar == math.inf:
+            state = engine.equilibrium(self._draws)
+        else:
+            state = engine.thermalize(self.positions, self._draws.fork("velocities"))
+
+        def chances(dt: float) -> Floats:
+            return _chances(self._model._engine(Settings(nu_bar, dt, fixman=self._fixman)), state)
+
+        found = locate(chances, acceptance, self._guess)
+        self._guess = min(found.dt, _LONGEST / 10)
+        return found
+
+
+def locate(
+    chances: Callable[[float], Floats], acceptance: float, guess: float, tolerance: float = 1e-3
+) -> CriticalStep:
+    """The step at which the mean of independent `chances` is `acceptance`, with its standard error."""
+    dt = _solve(lambda dt: chances(dt).mean(), acceptance, guess, tolerance)
+    if dt == math.inf:
+        return CriticalStep(dt, 0.0)
+    shorter, longer = chances(dt * math.exp(-0.1)), chances(dt * math.exp(0.1))
+    slope = max((shorter.mean() - longer.mean()) / 0.2, 1e-6)
+    error = chances(dt).std(ddof=1) / math.sqrt(len(shorter)) / slope
+    return CriticalStep(dt, dt * math.hypot(error, tolerance / 2))
+
+
+def _solve(rate: Callable[[float], float], target: float, guess: float, tolerance: float = 1e-10) -> float:
+    """Where a falling `rate` crosses `target`; infinite if it never does."""
+    from scipy.optimize import brentq
+
+    excess = functools.cache(lambda log_dt: float(rate(math.exp(log_dt))) - target)
+    low = high = math.log(guess)
+    while excess(low) < 0:
+        low, high = low - 1, low
+        if low < math.log(_SHORTEST):
+            raise ValueError(f"acceptance {target:g} is out of reach: no step above {_SHORTEST:g} gives it")
+    while excess(high) >= 0:
+        low, high = high, high + 1
+        if high > math.log(_LONGEST):
+            return math.inf
+    return math.exp(brentq(excess, low, high, xtol=tolerance))

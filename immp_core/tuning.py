@@ -1,0 +1,102 @@
+"""Choosing the penalty and the time step."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+from immp_core import _checks
+from immp_core._critical import StepFinder, check_acceptance, check_samples, exact_critical_step
+from immp_core._engine import Settings
+from immp_core._slow_motion import largest_penalty
+from immp_core.models._harmonic import HarmonicChain
+from immp_core.models._model import Model, check_model
+
+_RUNG = math.sqrt(2)
+_MOST_RUNGS = 60
+# A penalty is enough when its step is this close to the longest that any allowed penalty gives.
+_ENOUGH = 0.9
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """What `tune` chose."""
+
+    nu_bar: float
+    #: The step that gives the wanted acceptance rate at `nu_bar`, and its standard error.
+    dt: float
+    dt_error: float
+    #: Plain Verlet's step at the same rate; 0 at ε = 0.
+    verlet_dt: float
+    acceptance: float
+    #: Why ν̄ is no larger: the "step" no longer gains, or the "slow motion" would be slowed.
+    limit: Literal["step", "slow motion"]
+
+    @property
+    def gain(self) -> float:
+        """How many times fewer force evaluations than Verlet it takes to cover the same time."""
+        return self.dt / self.verlet_dt if self.verlet_dt else math.inf
+
+    def nu_bar_for(self, dt: float) -> float:
+        """The penalty for a shorter step. With ν̄ ∝ δt the scheme converges at second order."""
+        return self.nu_bar * _checks.real("dt", dt, 0, self.dt, above=True) / self.dt
+
+
+def critical_dt(
+    model: Model,
+    nu_bar: float = 0.1,
+    acceptance: float = 0.5,
+    *,
+    seed: int | None = 1,
+    samples: int | None = None,
+    fixman: str = "force",
+) -> float:
+    """The time step at which the equilibrium acceptance rate is `acceptance`; infinite if none is too long.
+
+    The harmonic chain's is exact. Others are measured on `samples` independent states, by default 2,048 or
+    fewer of a large model, which gives 1 to 3 %.
+    """
+    nu_bar = Settings(nu_bar, 1.0, fixman=fixman).nu_bar
+    acceptance, seed = check_acceptance(acceptance), _checks.seed(seed)
+    samples = check_samples(check_model(model), samples)
+    if isinstance(model, HarmonicChain):
+        return exact_critical_step(model, nu_bar, acceptance).dt
+    return StepFinder(model, samples, seed, fixman).find(nu_bar, acceptance).dt
+
+
+def tune(
+    model: Model,
+    acceptance: float = 0.9,
+    *,
+    seed: int | None = 1,
+    slowdown: float = 1.25,
+    samples: int | None = None,
+    fixman: str = "force",
+) -> Tuning:
+    """The paper's recipe: the smallest penalty past which the step at a given `acceptance` no longer gains.
+
+    The penalty is also kept from making the slow motion more than `slowdown` times slower. Slow motion is a
+    chain's centre and longest wave, or another model's observables, and any motion that the penalty brings
+    within five times their time scale. The other arguments are those of `critical_dt`.
+    """
+    acceptance, seed = check_acceptance(acceptance), _checks.seed(seed)
+    slowdown = _checks.real("slowdown", slowdown, 1, 1000, above=True)
+    Settings(0.0, 1.0, fixman=fixman)  # refuses a bad mode before anything is drawn
+    finder = StepFinder(model, check_samples(check_model(model), samples), seed, fixman)
+
+    def step_at(nu_bar: float) -> tuple[float, float]:
+        if isinstance(model, HarmonicChain):
+            return exact_critical_step(model, nu_bar, acceptance)
+        return finder.find(nu_bar, acceptance)
+
+    ceiling = largest_penalty(model, lambda: finder.positions, seed, slowdown)
+    steps = {0.0: step_at(0.0) if model.epsilon else (0.0, 0.0)}
+    # Downwards, since the step is as flat below the penalties that act as it is above those that help.
+    for rung in range(_MOST_RUNGS):
+        nu_bar = ceiling / _RUNG**rung
+        steps[nu_bar] = step_at(nu_bar)
+        enough = _ENOUGH * max(dt for dt, _ in steps.values())
+        if steps[nu_bar][0] < 0.8 * enough or (rung >= 4 and steps[0.0][0] >= enough):
+            break
+    chosen = min(nu_bar for nu_bar, (dt, _) in steps.items() if dt >= enough)
+    limit: Literal["step", "slow motion"] = "slow motion" if chosen == ceiling else "step"
+    return Tuning(chosen, *steps[chosen], steps[0.0][0], acceptance, limit)
