@@ -4,12 +4,16 @@ import math
 import numbers
 import secrets
 from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import psutil
 
 from immp_core._arrays import Floats
+
+_CONTAINER_LIMIT = Path("/sys/fs/cgroup/memory.max")
 
 
 def _span(low: float, high: float, above: bool, below: bool) -> str:
@@ -92,6 +96,8 @@ def memory(what: str, size: int, hint: str) -> None:
     if size < 2**26:
         return
     free = psutil.virtual_memory().available
+    with suppress(OSError, ValueError):  # no container, or one whose limit is "max"
+        free = min(free, int(_CONTAINER_LIMIT.read_text()))
     if size > 0.8 * free:
         raise ValueError(
             f"{what} needs {size / 1e9:,.1f} GB of memory and {free / 1e9:,.1f} GB is free: {hint}"

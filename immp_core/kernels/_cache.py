@@ -8,6 +8,7 @@ import hashlib
 import pickle
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -39,7 +40,10 @@ def _folders() -> list[Path]:
     """Where kernels are looked for and, in the first that allows it, written."""
     if _CONFIG.CACHE_DIR:
         return [Path(_CONFIG.CACHE_DIR) / "immp"]
-    return [_PACKAGE / "__pycache__", platformdirs.user_cache_path("immp-explorer", appauthor=False)]
+    folders = [_PACKAGE / "__pycache__"]
+    with suppress(RuntimeError):  # a container's user may have no home
+        folders.append(platformdirs.user_cache_path("immp-explorer", appauthor=False))
+    return [folder for folder in folders if folder.is_absolute()]
 
 
 class KernelCache(NullCache):

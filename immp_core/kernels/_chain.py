@@ -39,7 +39,7 @@ def advance(
     current, proposal = Phase(work[0], work[1], work[2]), Phase(work[3], work[4], work[5])
     for first in range(0, len(q), width):
         count = min(width, len(q) - first)
-        live = step = 0
+        live, step = 0, tape.stop
         for j in range(count):
             if running(tape, first + j):
                 live, step = live | 1 << j, step_of(tape, first + j)

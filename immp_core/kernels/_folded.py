@@ -94,16 +94,24 @@ def choose(_: Any, replicas: Any, chosen: Any, other: Any) -> Any:
     return chosen(types.int64, chosen, other), generate
 
 
-@inlined
-def width_of(array: Floats) -> int:
+@intrinsic
+def width_of(_: Any, array: Any) -> Any:
     """The number of replicas side by side."""
-    return WIDTH if array.ndim == 3 else 1
+    return types.int64(array), lambda *_: ir.IntType(64)(_row(array).width // 2)
+
+
+@intrinsic
+def _flat(_: Any, array: Any) -> Any:
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        return context.make_array(array)(context, builder, values[0]).data
+
+    return types.CPointer(array.dtype)(array), generate
 
 
 @inlined
 def fold(values: Floats, array: Floats, replica: int) -> None:
     """Copy one chain's `values` into its place in the folded `array`."""
-    width, last, flat = width_of(array), len(values) - 1, array.flat
+    width, last, flat = width_of(array), len(values) - 1, _flat(array)
     for i in range(len(array)):
         flat[2 * i * width + replica] = values[i]
         flat[(2 * i + 1) * width + replica] = values[last - i]
@@ -111,7 +119,7 @@ def fold(values: Floats, array: Floats, replica: int) -> None:
 
 @inlined
 def unfold(array: Floats, replica: int, values: Floats) -> None:
-    width, last, flat = width_of(array), len(values) - 1, array.flat
+    width, last, flat = width_of(array), len(values) - 1, _flat(array)
     for i in range(len(array)):
         values[i] = flat[2 * i * width + replica]
         values[last - i] = flat[(2 * i + 1) * width + replica]

@@ -6,6 +6,7 @@ how a run is cut, threaded or laid out in lanes, and a checkpoint needs only the
 """
 
 import math
+from typing import cast
 
 import numpy as np
 
@@ -14,8 +15,8 @@ from immp_core.kernels._folded import WIDTH, batch_places, store_batch, width_of
 from immp_core.kernels._jit import inlined, jit
 from immp_core.kernels._lanes import STACK_LENGTH, Number, fma, reinterpret, sqrt, stack_array
 
-# Streams, 0 to 255, separate the uses within one step.
-METROPOLIS, THERMOSTAT, TWIN_PARTICLES, TWIN_BONDS = range(4)
+# Streams, 0 to 255, separate the uses within one step. Numba would compile a callee again for each plain int.
+METROPOLIS, THERMOSTAT, TWIN_PARTICLES, TWIN_BONDS = cast("list[int]", np.arange(4, dtype=np.int64))
 
 _RADIUS_BITS, _ANGLE_BITS = 40, 22
 

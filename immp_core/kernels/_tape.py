@@ -90,6 +90,8 @@ def finish_step(tape: Tape, replica: int, error: float) -> int:
     if taken <= 0 or taken % tape.every != 0:
         return -1
     row = taken // tape.every - 1
+    if row >= tape.series.shape[2]:  # only if two runs of one simulation overlap; indices are unchecked
+        return -1
     shown = max(-FAILED_ERROR, min(error, FAILED_ERROR)) if math.isfinite(error) else FAILED_ERROR
     tape.series[replica, ENERGY_ERROR, row] = shown
     tape.series[replica, ENERGY_DRIFT, row] = tape.sums[replica, DRIFT]

@@ -61,7 +61,7 @@ def follow(
             for i in range(len(v)):
                 v[i] = -v[i]
         if bath.gain:
-            _shared_normals(bath, work[3:], folded, tape.seed, step)
+            _shared_normals(bath, work[3:], folded, tape, step)
             for i in range(len(v)):
                 v[i] = bath.keep * v[i] + bath.gain * normals[i]
         row = finish_step(tape, 0, error)
@@ -112,20 +112,20 @@ def _energy_change(forces: ChainForces, q: Floats, v: Floats, new_q: Floats, new
 
 
 @inlined
-def _shared_normals(bath: SharedBath, work: Floats, folded: Floats, seed: int, step: int) -> None:
+def _shared_normals(bath: SharedBath, work: Floats, folded: Floats, tape: Tape, step: int) -> None:
     """Leave R₁ in `work[0]`."""
     out, free, bonds = work[0], work[1], work[2]
     for i in range(len(out)):
         out[i] = free[i] = 0.0
     if bath.bonds:
-        fill_normals(free, seed, 0, step, TWIN_PARTICLES)
-        fill_normals(bonds, seed, 0, step, TWIN_BONDS)
+        fill_normals(free, tape.seed, tape.first, step, TWIN_PARTICLES)
+        fill_normals(bonds, tape.seed, tape.first, step, TWIN_BONDS)
         bonds[len(out) - 1] = behind = 0.0
         for i in range(len(out)):
             out[i] = free[i] + bath.bonds * (behind - bonds[i])
             behind = bonds[i]
     fold(out, folded[0], 0)
-    fill_normals(folded[1], seed, 0, step, THERMOSTAT)
+    fill_normals(folded[1], tape.seed, tape.first, step, THERMOSTAT)
     thermalize(bath.mass, bath.correction, folded[0], folded[1])
     unfold(folded[0], 0, out)
     for i in range(len(out)):

@@ -16,8 +16,8 @@ from immp_core.kernels._leapfrog import CENTRE, ChainForces
 from immp_core.models._chain_engine import ChainEngine
 from immp_core.models._model import Model
 
-# Beyond this ν̄N/ε, neighbours' velocities differ by too few digits for βΔH to be good to 0.01.
-_MOST_PENALTY = 1e14
+# Rounding adds about 10⁻¹⁶·(N/ε)·max(ν̄, √β, 1/√κ) to βΔH, as neighbours come to differ in few digits.
+_RESOLUTION = 1e14
 
 
 @dataclass(frozen=True)
@@ -40,6 +40,12 @@ class Chain(Model):
         )
         if 0 < self.confinement < 1e-12:
             raise ValueError(f"confinement must be 0 or in [1e-12, 1e+06], not {self.confinement}")
+        least = self.n * math.sqrt(max(self.beta, 1 / (self.confinement or math.inf))) / _RESOLUTION
+        if self.epsilon < least:
+            raise ValueError(
+                f"epsilon must be in [{least:.3g}, 1000] at this n, beta and confinement, not {self.epsilon}: "
+                "float64 cannot resolve stiffer bonds"
+            )
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -56,11 +62,11 @@ class Chain(Model):
     def _coupling(self, nu_bar: float) -> float:
         """(ν̄N/ε)², the weight of the Laplacian in M_ν."""
         penalty = nu_bar * self.n / self.epsilon
-        if penalty > _MOST_PENALTY:
-            most = _MOST_PENALTY * self.epsilon / self.n
+        if penalty > _RESOLUTION:
+            most = _RESOLUTION * self.epsilon / self.n
             raise ValueError(
                 f"nu_bar must be in [0, {most:g}] for this chain, not {nu_bar}: "
-                f"float64 cannot resolve its bonds once nu_bar·n/epsilon passes {_MOST_PENALTY:g}"
+                f"float64 cannot resolve its bonds once nu_bar·n/epsilon passes {_RESOLUTION:g}"
             )
         return penalty**2
 

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import immp_core as immp
+from immp_core import _checks
 
 MODEL = immp.HarmonicChain(4)
 
@@ -103,6 +104,21 @@ def test_a_trace_too_large_for_memory_is_refused_beforehand():
     with pytest.raises(ValueError, match=r"GB of memory.*`every`.*keep_positions"):
         sim.run(10**9, keep_positions=True)
     assert sim.steps == 0
+
+
+def test_a_containers_memory_limit_counts(tmp_path, monkeypatch):
+    limit = tmp_path / "memory.max"
+    monkeypatch.setattr(_checks, "_CONTAINER_LIMIT", limit)
+    limit.write_text("max\n")
+    _checks.memory("this", 10**8, "")
+    limit.write_text("100000000\n")
+    with pytest.raises(ValueError, match=r"0\.1 GB is free"):
+        run(steps=10**7)
+
+
+def test_bonds_too_stiff_for_float64_are_refused():
+    with pytest.raises(ValueError, match=r"epsilon must be in \[0.0001, 1000\].*float64"):
+        immp.HarmonicChain(10**6, epsilon=1e-6, beta=1e8)
 
 
 def test_what_the_double_well_needs():

@@ -23,19 +23,20 @@ def python(code, **options):
     return done.stdout.strip()
 
 
-def test_a_second_process_compiles_nothing_and_imports_little():
+def test_a_second_process_compiles_nothing_and_loads_only_what_it_uses():
     steps = "immp.Simulation(immp.HarmonicChain()).run(1); immp.run_ensemble(immp.DoubleWellChain(), 8, 1)"
     exec(steps)
     code = f"""
 import sys
 import immp_core as immp
+from immp_core.kernels._chain import advance
 from numba.core import event
 heavy = {{"sympy", "panel", "bokeh", "holoviews", "scipy.linalg", "scipy.fft"}} & set(sys.modules)
 with event.install_recorder("numba:compile") as compiled:
     {steps}
-print(len(compiled.buffer), heavy)
+print(len(compiled.buffer), heavy, [s[0].instance_class.__name__ for s in advance.signatures])
 """
-    assert python(code) == "0 set()"
+    assert python(code) == "0 set() ['HarmonicForces', 'DoubleWellForces']"
 
 
 def test_a_change_to_a_callee_in_another_file_is_never_stale(tmp_path):
@@ -73,6 +74,17 @@ def test_kernels_run_with_no_writable_folder_and_use_the_first_that_is(tmp_path,
     assert [cache_hits(), cache_hits()] == [0, 0]
     folders.append(tmp_path / "spare")
     assert [cache_hits(), cache_hits()] == [0, 1]
+
+
+def test_a_read_only_cache_is_still_read(tmp_path, monkeypatch):
+    def refuse(*_):
+        raise PermissionError
+
+    monkeypatch.setattr(_cache, "_folders", lambda: [tmp_path])
+    cache_hits()
+    monkeypatch.setattr(_cache, "write_atomically", refuse)
+    assert cache_hits() == 1
+    assert jit(double)(2) == 4  # a new signature, which cannot be saved
 
 
 def test_a_damaged_cache_file_is_compiled_again(tmp_path, monkeypatch):

@@ -77,6 +77,12 @@ def test_the_centre_moves_as_one_oscillator_in_a_very_stiff_chain(n, nu_bar):
     np.testing.assert_allclose(sim.run(400)["mean"], expected, atol=1e-6)
 
 
+@pytest.mark.parametrize(("nu_bar", "beta"), [(99, 10), (1, 9e3)])
+def test_rounding_stays_out_of_the_energy_error_up_to_the_stated_limits(nu_bar, beta):
+    sim = immp.Simulation(immp.HarmonicChain(10**6, 1e-6, beta), nu_bar=nu_bar, dt=0.01)
+    assert np.abs(sim.run(8).energy_error).max() < 0.05
+
+
 def test_substeps_are_shorter_leapfrog_steps():
     model = immp.DoubleWellChain(9)
     split, short = frictionless(model, dt=0.016, substeps=4), frictionless(model, dt=0.004)
