@@ -43,8 +43,8 @@ class Chain(Model):
         least = self.n * math.sqrt(max(self.beta, 1 / (self.confinement or math.inf))) / _RESOLUTION
         if self.epsilon < least:
             raise ValueError(
-                f"epsilon must be in [{least:.3g}, 1000] at this n, beta and confinement, not {self.epsilon}: "
-                "float64 cannot resolve stiffer bonds"
+                f"epsilon must be in [{least:.3g}, 1000] for this chain, not {self.epsilon}: "
+                "at its n, beta and confinement, float64 cannot resolve stiffer bonds"
             )
 
     @property
