@@ -20,8 +20,10 @@ from immp_core.theory._tabulated import TAIL, Tabulated, stretch_law
 
 # The last axis of internal coordinates, which have one row a bond as a geometry has.
 _STRETCH, _BEND, _DIHEDRAL = range(3)
-# A long chain gets fewer sweeps, so that a start takes about this many pair energies at most.
-_SWEEPS, _PAIR_BUDGET = 60, 5e8
+# Enough for 50 carbons at 300 K. A colder chain folds, and gets up to ten times as many.
+_SWEEPS = 60
+# A very long chain gets fewer, so that a start takes about this many pair energies at most.
+_PAIR_BUDGET = 5e8
 
 
 @dataclass(frozen=True)
@@ -104,9 +106,10 @@ class Alkane(CurvedModel):
             internal[..., kind] = 0.0 if rigid and kind != _DIHEDRAL else law.quantile(internal[..., kind])
         return internal
 
-    def _relax(self, internal: Floats, draws: Draws, rigid: bool, *, twist: bool) -> Floats:
+    def _relax(self, internal: Floats, draws: Draws, rigid: bool, sweeps: int, twist: bool = True) -> Floats:
         """Run the Metropolis sweeps that bring in the Lennard-Jones energy, which butane lacks."""
-        sweeps = 0 if self.n == 4 else min(_SWEEPS, math.ceil(2 * _PAIR_BUDGET / self.n**3))
+        coldness = min(max(300 / self.temperature, 1) ** 6, 10)
+        sweeps = 0 if self.n == 4 else math.ceil(min(coldness * sweeps, 2 * _PAIR_BUDGET / self.n**3))
         geometry, taken = self._geometry(internal), np.empty(internal.shape[:2], dtype=bool)
         for _ in range(sweeps):
             offers = self._bonded_draw(draws, rigid)
@@ -121,7 +124,17 @@ class Alkane(CurvedModel):
         internal = self._bonded_draw(draws, rigid)
         if self.n > 4:
             internal[..., _DIHEDRAL] = math.pi  # the one shape that is sure to be free of overlaps
-        positions, _ = self._assemble(self._relax(internal, draws, rigid, twist=True))
+        return self._in_any_direction(self._relax(internal, draws, rigid, _SWEEPS), draws)
+
+    def _resample(self, positions: State, draws: Draws, rigid: bool) -> State:
+        if self.n == 4:
+            return self._sample(draws, rigid)
+        return self._in_any_direction(
+            self._relax(self._internal(positions), draws, rigid, _SWEEPS // 10), draws
+        )
+
+    def _in_any_direction(self, internal: Floats, draws: Draws) -> State:
+        positions, _ = self._assemble(internal)
         # The rotation closest to a matrix of normals is uniformly distributed.
         return {**positions, "q": positions["q"] @ _nearest_rotation(draws.normal(3, 3))}
 
@@ -138,7 +151,7 @@ class Alkane(CurvedModel):
         # New angles can push the far parts of a folded chain into each other.
         overlapping = self.beta * (self._assemble(internal)[1] - old._assemble(before)[1]) > 3
         if overlapping.any():
-            internal[overlapping] = self._relax(internal, draws, rigid, twist=rigid)[overlapping]
+            internal[overlapping] = self._relax(internal, draws, rigid, _SWEEPS, twist=rigid)[overlapping]
         moved, _ = self._assemble(internal)
         centre = positions["q"].mean(axis=1, keepdims=True)
         rotation = _nearest_rotation(moved["q"].transpose(0, 2, 1) @ (positions["q"] - centre))

@@ -63,6 +63,10 @@ class CurvedModel(Model):
     def _carry(self, old: Self, positions: State, draws: Draws, was_rigid: bool, rigid: bool) -> State | None:
         """Equilibrium positions close to those given for `old`, or None if the models are too unlike."""
 
+    def _resample(self, positions: State, draws: Draws, rigid: bool) -> State:
+        """Another `_sample`, which may save a burn-in by starting from the given one."""
+        return self._sample(draws, rigid)
+
     def _density(self, name: str, x: Floats, law: Law) -> Floats | None:
         return None
 

@@ -59,7 +59,7 @@ class CurvedEngine(Engine):
             gamma=settings.gamma,
             gamma_z=settings.fast_friction,
             # With a step this long beside ν̄, only the mass of q keeps the fast motion stable.
-            s_follows_q=not penalized or (self.model.epsilon > 0 and settings.nu_bar < 0.01 * dt),
+            s_follows_q=not penalized or settings.nu_bar < min(0.01 * dt, self.model.epsilon),
             fixman_force=penalized and settings.fixman == "force",
             fixman_energy=penalized and settings.fixman in ("force", "metropolis"),
             weighted=self.weighted,
@@ -173,9 +173,9 @@ class CurvedEngine(Engine):
 
     def _tilt(self, positions: State, draws: Draws) -> State:
         """Turn exact draws into draws from the law that the sampler keeps without the Fixman term."""
-        log_det = self._log_det(positions)
+        rivals, log_det = positions, self._log_det(positions)
         for move in range(_TILTING_MOVES):
-            rivals = self.model._sample(draws.fork(str(move)), self._rigid)
+            rivals = self.model._resample(rivals, draws.fork(str(move)), self._rigid)
             rival_log_det = self._log_det(rivals)
             taken = 2 * np.log(draws.uniform()) < rival_log_det - log_det
             log_det[taken] = rival_log_det[taken]
