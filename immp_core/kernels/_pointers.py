@@ -49,7 +49,8 @@ def section(function: _Function) -> _Function:
 
 
 def _internal(function: _Function, **options: Any) -> _Function:
-    return cast(_Function, numba.njit(**OPTIONS, no_cpython_wrapper=True, **options)(function))
+    options["no_cpython_wrapper"] = True
+    return cast(_Function, numba.njit(**OPTIONS, **options)(function))
 
 
 @_intrinsic

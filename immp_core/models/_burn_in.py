@@ -40,6 +40,12 @@ class BurnIn:
         _run(self._engine, positions, draws, self._steps, records=1)
         return positions
 
+    def resample(self, positions: State, draws: Draws) -> State:
+        """Move equilibrium positions on by a few correlation times."""
+        moved = {name: values.copy() for name, values in positions.items()}
+        _run(self._engine, moved, draws, self._steps // 4, records=1)
+        return moved
+
     def _engine_at(self, dt: float) -> Engine:
         nu_bar = math.inf if self._rigid else self._penalty_per_step * dt
         return self._model._engine(Settings(nu_bar, dt, gamma=min(0.1 / dt, 1e12)))

@@ -7,11 +7,17 @@ whole molecule.
 
 from immp_core._arrays import Flags, Floats
 from immp_core.kernels._jit import jit
-from immp_core.kernels._pointers import Pointer, address, copy, subroutine
-from immp_core.kernels._vectors import between, combine, cross, dot, store
+from immp_core.kernels._pointers import Pointer, address, copy, expanded, subroutine
+from immp_core.kernels._vectors import Vector, between, combine, cross, dot, scale, store
 from immp_core.models._alkane_physics import pair_energy
 
 _ROW = 5
+
+
+@expanded
+def _restored(unit: Vector) -> Vector:
+    """Undo the rounding in a unit vector's length, which would grow exponentially along the chain."""
+    return scale(1.5 - 0.5 * dot(unit, unit), unit)
 
 
 @subroutine
@@ -26,6 +32,7 @@ def _build(geometry: Pointer, sites: int, q: Pointer) -> None:
             combine(-cos_angle, along, sin_angle, outward),
             combine(-sin_angle, along, -cos_angle, outward),
         )
+        along, across = _restored(along), _restored(across)
         position = combine(1.0, position, length, along)
         store(q, bond + 1, 1.0, position)
 

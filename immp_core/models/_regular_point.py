@@ -42,6 +42,18 @@ def find_regular_point(
     return q
 
 
+def length_scale(source: Source, q: Floats) -> float:
+    """The size of q; if that is below 1, as much more as the Jacobian stays nearly the same over."""
+    surface, length = _Surface(source, np.eye(source.shape.rows)), max(float(np.abs(q).max()), 1e-12)
+    direction, jacobian = np.random.default_rng(0).uniform(-1, 1, len(q)), surface.at(q)[1]
+    while length < 1:
+        change = surface.at(q + length * direction)[1] - jacobian
+        if not np.abs(change).max() < 0.1 * np.abs(jacobian).max():
+            break
+        length *= 2
+    return length
+
+
 class _Surface:
     def __init__(self, source: Source, root: Floats) -> None:
         self._source, self._functions, self._unmix = source, source.functions(), np.linalg.inv(root.T)

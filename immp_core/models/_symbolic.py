@@ -14,7 +14,7 @@ from immp_core._engine import State
 from immp_core.models._burn_in import BurnIn
 from immp_core.models._curved import CurvedModel, check_epsilon
 from immp_core.models._generated import GeneratedPhysics, Source, compile_physics
-from immp_core.models._regular_point import find_regular_point
+from immp_core.models._regular_point import find_regular_point, length_scale
 
 if TYPE_CHECKING:
     from immp_core.models._formulas import Formulas
@@ -125,8 +125,7 @@ class SymbolicModel(CurvedModel):
 
     @functools.cached_property
     def _length(self) -> float:
-        extent = float(np.abs(self._rest).max())
-        return extent if extent > 1e-12 else 1.0
+        return length_scale(self._source, self._rest)
 
     @functools.cached_property
     def _burn_ins(self) -> dict[bool, BurnIn]:
@@ -139,6 +138,9 @@ class SymbolicModel(CurvedModel):
         if rigid not in self._burn_ins:
             self._burn_ins[rigid] = BurnIn(self, self._rest, rigid)
         return self._burn_ins[rigid].sample(draws)
+
+    def _resample(self, positions: State, draws: Draws, rigid: bool) -> State:
+        return self._burn_ins[rigid].resample(positions, draws)
 
     def _carry(self, old: Self, positions: State, draws: Draws, was_rigid: bool, rigid: bool) -> None:
         """Nothing tells which coordinates are slow, so a changed model is drawn afresh."""

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from immp_core._arrays import Floats
-from immp_core.theory._tabulated import legendre
+from immp_core.theory._tabulated import in_batches, legendre
 
 _PIVOTS, _NODES = 1025, 48
 # The far end is forgotten to rounding after this many joints.
@@ -26,8 +26,11 @@ def bend_density(x: Floats, beads: int, dim: int, shift: float | None) -> Floats
         nodes, weights = legendre(_NODES)
         squares = (nodes if dim == 3 else np.cos(0.5 * math.pi * nodes)) ** 2 / (2 + shift) ** 2
         pivots, shares = _second_pivot(squares, weights, min(beads - 3, _MEMORY))
-        total = weights @ np.sqrt(1 - squares[:, None] / pivots) @ shares
-        density *= np.sqrt(1 - (cosine[:, None] / (2 + shift)) ** 2 / pivots) @ shares / total
+
+        def tilt(scaled_squares: Floats) -> Floats:
+            return np.sqrt(1 - scaled_squares[:, None] / pivots) @ shares
+
+        density *= in_batches(tilt, (cosine / (2 + shift)) ** 2) / (weights @ tilt(squares))
     return np.where(np.abs(x) <= 1, density, 0.0)
 
 

@@ -11,13 +11,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from immp_core._arrays import Floats
-from immp_core.theory._tabulated import TAIL, Tabulated, inner_probability, legendre
+from immp_core.theory._tabulated import TAIL, Tabulated, in_batches, inner_probability, legendre
 
 if TYPE_CHECKING:
     from immp_core.models._curved import Law
     from immp_core.models._ellipse import Ellipse
 
-_NODES, _CELLS, _ROWS_AT_ONCE = 96, 256, 256
+_NODES, _CELLS = 96, 256
 
 
 def _log_density(model: "Ellipse", t: Floats, s: Floats, shift: float | None) -> Floats:
@@ -54,13 +54,14 @@ def _log_marginal(model: "Ellipse", law: "Law", t: Floats) -> Floats:
 
 @functools.lru_cache(maxsize=32)
 def angle_law(model: "Ellipse", law: "Law") -> Tabulated:
-    return Tabulated(functools.partial(_log_marginal, model, law), -math.pi, math.pi, 1024)
+    log_marginal = functools.partial(_log_marginal, model, law)
+    return Tabulated(lambda t: in_batches(log_marginal, t), -math.pi, math.pi, 1024)
 
 
 def s_density(model: "Ellipse", law: "Law", s: Floats) -> Floats:
     t = (np.arange(256) + 0.5) * (2 * math.pi / 256)
     allowed = 1 + 2 * model.epsilon * s > 0
-    logs = _log_sum(_log_density(model, t, np.where(allowed, s, 0.0)[:, None], law.shift))
+    logs = in_batches(lambda part: _log_sum(_log_density(model, t, part[:, None], law.shift)), s * allowed)
     return np.where(allowed, np.exp(logs - _log_sum(_log_marginal(model, law, t)[None])), 0.0)
 
 
@@ -73,23 +74,23 @@ def _cumulative(model: "Ellipse", t: Floats) -> Floats:
     return sums / sums[:, -1:]
 
 
-def s_quantile(model: "Ellipse", t: Floats, probability: Floats) -> Floats:
-    """The quantiles of s given t."""
-    fractions = np.empty_like(t)
-    for first in range(0, len(t), _ROWS_AT_ONCE):
-        part = slice(first, first + _ROWS_AT_ONCE)
-        table = _cumulative(model, t[part])
-        rows, cell = np.arange(len(table)), (table < probability[part, None]).sum(axis=1) - 1
+def s_quantile(model: "Ellipse", angles: Floats, probabilities: Floats) -> Floats:
+    """The quantiles of s given each angle."""
+
+    def invert(t: Floats, probability: Floats) -> Floats:
+        table = _cumulative(model, t)
+        rows, cell = np.arange(len(t)), (table < probability[:, None]).sum(axis=1) - 1
         below, above = table[rows, cell], table[rows, cell + 1]
-        fractions[part] = (cell + (probability[part] - below) / (above - below)) / _CELLS
-    return _spread_over_s(model, t, fractions)[0]
+        return _spread_over_s(model, t, (cell + (probability - below) / (above - below)) / _CELLS)[0]
+
+    return in_batches(invert, angles, probabilities)
 
 
-def s_probability(model: "Ellipse", t: Floats, s: Floats) -> Floats:
+def s_probability(model: "Ellipse", angles: Floats, values: Floats) -> Floats:
     """The inverse of `s_quantile`."""
-    probability = np.empty_like(t)
-    for first in range(0, len(t), _ROWS_AT_ONCE):
-        part = slice(first, first + _ROWS_AT_ONCE)
-        edges = _spread_over_s(model, t[part, None], np.linspace(0, 1, _CELLS + 1))[0]
-        probability[part] = list(map(np.interp, s[part], edges, _cumulative(model, t[part])))
-    return inner_probability(probability)
+
+    def look_up(t: Floats, s: Floats) -> Floats:
+        edges = _spread_over_s(model, t[:, None], np.linspace(0, 1, _CELLS + 1))[0]
+        return np.array(list(map(np.interp, s, edges, _cumulative(model, t))))
+
+    return inner_probability(in_batches(look_up, angles, values))

@@ -21,6 +21,12 @@ def legendre(count: int) -> tuple[Floats, Floats]:
     return 0.5 * (nodes + 1), 0.5 * weights
 
 
+def in_batches(function: Callable[..., Floats], *arrays: Floats) -> Floats:
+    """Apply a function that needs a row of scratch numbers for each element, a few rows at a time."""
+    pieces = 1 + len(arrays[0]) // 256
+    return np.concatenate(list(map(function, *(np.array_split(array, pieces) for array in arrays))))
+
+
 def inner_probability(probability: Floats) -> Floats:
     return probability.clip(_LEAST_PROBABILITY, 1 - _LEAST_PROBABILITY)
 

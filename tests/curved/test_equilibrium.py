@@ -114,6 +114,12 @@ def test_pivot_moves_against_reweighting_by_the_lennard_jones_energy():
     assert_mean(model.observe(model.draw(6000))["end_to_end"], right, unlike=wrong)
 
 
+def test_a_very_long_alkane_is_built_true():
+    model = immp.Alkane(n=1000)
+    q = immp.Simulation(model, start="cold").q
+    np.testing.assert_allclose(reference_for(model).xi(q.ravel()), 0, atol=1e-9)
+
+
 def test_a_stretched_bond_against_quadrature():
     def moment(power):
         return integrate.quad(lambda r: r ** (2 + power) * math.exp(-((r - 1) ** 2) / 2), 0, 12)[0]

@@ -142,6 +142,14 @@ def test_a_model_survives_pickling_and_a_checkpoint(saddle, tmp_path):
     np.testing.assert_array_equal(resumed.run(20)["x"], simulation.run(20)["x"])
 
 
+def test_frequencies_do_not_depend_on_how_near_the_origin_a_model_starts():
+    models = [ring(fast={s: y - x**2}, start=start) for start in ([1, 1], [1e-9, 0], [0, 0])]
+    expected = 2 / math.sqrt(5 / (1 + 5 * 0.5**2))
+    np.testing.assert_allclose(
+        [immp.cfl_bound(model, 0.5, q=[1, 1]) for model in models], expected, rtol=1e-7
+    )
+
+
 def test_the_names_of_symbols_are_only_names():
     odd, clash = sp.Symbol("a b; raise"), sp.Symbol("t0")
     model = immp.SymbolicModel([odd, clash], {s: odd**2 + clash**2 - 1}, s**2 / 2)
