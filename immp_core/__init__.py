@@ -1,5 +1,6 @@
 """Implicit mass-matrix penalization: exact sampling of stiff systems, at steps that ignore stiffness."""
 
+from immp_core import studies
 from immp_core._measure import Acceptance, measure_acceptance, mode_energies
 from immp_core._twin import VerletTwin
 from immp_core.ensemble import Ensemble, run_ensemble
@@ -37,5 +38,6 @@ __all__ = [
     "measure_acceptance",
     "mode_energies",
     "run_ensemble",
+    "studies",
     "tune",
 ]

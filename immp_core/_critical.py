@@ -39,7 +39,7 @@ def check_samples(model: Model, samples: object) -> int:
 
 def exact_critical_step(model: HarmonicChain, nu_bar: float, acceptance: float) -> CriticalStep:
     guess = 1 / model._top_frequency(nu_bar, None)
-    return CriticalStep(_solve(lambda dt: expected_acceptance(model, nu_bar, dt), acceptance, guess), 0.0)
+    return CriticalStep(solve(lambda dt: expected_acceptance(model, nu_bar, dt), acceptance, guess), 0.0)
 
 
 class StepFinder:
@@ -73,7 +73,7 @@ def locate(
     chances: Callable[[float], Floats], acceptance: float, guess: float, tolerance: float = 1e-3
 ) -> CriticalStep:
     """The step at which the mean of independent `chances` is `acceptance`, with its standard error."""
-    dt = _solve(lambda dt: chances(dt).mean(), acceptance, guess, tolerance)
+    dt = solve(lambda dt: chances(dt).mean(), acceptance, guess, tolerance)
     if dt == math.inf:
         return CriticalStep(dt, 0.0)
     shorter, longer = chances(dt * math.exp(-0.1)), chances(dt * math.exp(0.1))
@@ -82,7 +82,7 @@ def locate(
     return CriticalStep(dt, dt * math.hypot(error, tolerance / 2))
 
 
-def _solve(rate: Callable[[float], float], target: float, guess: float, tolerance: float = 1e-10) -> float:
+def solve(rate: Callable[[float], float], target: float, guess: float, tolerance: float = 1e-10) -> float:
     """Where a falling `rate` crosses `target`; infinite if it never does."""
     from scipy.optimize import brentq
 

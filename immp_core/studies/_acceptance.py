@@ -1,0 +1,93 @@
+"""Figure 5a: the acceptance rate against the step."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from immp_core._arrays import Floats
+from immp_core._measure import measure_acceptance
+from immp_core.models._harmonic import HarmonicChain
+from immp_core.studies import _parameter
+from immp_core.studies._chains import DRAW_COST, label_of, role_of, safe_step
+from immp_core.studies._estimates import Estimate, above, exponent, line, near, noted, points
+from immp_core.studies._parts import Arrays, Part, seed_for
+from immp_core.studies._result import Chart
+from immp_core.studies._steps import build, critical_steps, step_of
+from immp_core.studies._study import Conclusion, Gathered, Given, Study
+from immp_core.theory._acceptance import expected_acceptance
+from immp_core.tuning import critical_dt
+
+_POINTS = 19
+
+
+def _grid(given: Given, square: float) -> Floats:
+    if given.model == "harmonic":
+        return critical_dt(HarmonicChain(given.n), math.sqrt(square)) * np.geomspace(1 / 6, 2.2, _POINTS)
+    return safe_step(given.n, square) * (100 / given.n) ** 0.4 * np.geomspace(0.8, 25, _POINTS)
+
+
+def _plan(given: Given) -> Iterator[Part]:
+    model = {"name": given.model, "n": given.n}
+    for square in (0, *given.nu_bar_squared):
+        nu_bar, seconds = math.sqrt(square), 2 * given.samples * given.n * DRAW_COST
+        yield from critical_steps(("step", square), model, nu_bar, 0.5, given.samples, given.seed)
+        arguments = {"nu_bar": nu_bar, "dt": _grid(given, square).tolist(), "samples": given.samples}
+        yield Part(square, seconds, rates, model=model, seed=seed_for(given.seed, square), **arguments)
+
+
+def rates(model: dict[str, Any], **arguments: Any) -> Arrays:
+    measured = measure_acceptance(build(model), **arguments)
+    return {"rates": np.column_stack([measured.rate, measured.error])}
+
+
+def _conclude(given: Given, data: Gathered) -> Conclusion:
+    squares = given.nu_bar_squared
+    curves = []
+    for square in (0, *squares):
+        grid, measured = _grid(given, square), [Estimate(*row) for row in data[square]["rates"]]
+        curves.append(points(label_of(square), role_of(square), grid, measured))
+        if given.model == "harmonic":
+            exact = expected_acceptance(HarmonicChain(given.n), math.sqrt(square), grid)
+            curves.append(line("closed form", "theory", grid, exact))
+    nu_bars, verlet = np.sqrt(squares), step_of(data["step", 0])
+    steps = [step_of(data["step", square]) for square in squares]
+    critical = (
+        points("IMMP", "immp", nu_bars, steps),
+        points("Verlet", "verlet", nu_bars[[0, -1]], [verlet] * 2),
+        line("proportional to ν̄", "theory", nu_bars, steps[0].value * nu_bars / nu_bars[0]),
+    )
+    charts = [
+        Chart("Acceptance at equilibrium", "time step δt", "acceptance rate", tuple(curves), log_x=True),
+        Chart("The step with acceptance ½", "penalty ν̄", "critical step", critical, True, True),
+    ]
+    findings = [
+        near("Exponent of ν̄ in the critical step", exponent(nu_bars, steps), 1, 0.1, resolution=0.25),
+        above(f"Critical step at {label_of(squares[0])}, over Verlet's", steps[0].over(verlet), 1),
+        *(noted(f"Critical step, {label_of(s)}", step_of(data["step", s])) for s in (0, *squares)),
+    ]
+    protocol = (
+        f"The {given.model} chain, N = {given.n}. Each rate is the mean of min(1, exp(−βΔH)) over one step "
+        f"from {given.samples:,} independent equilibrium states; the points of a curve share theirs. A chain "
+        "that has not warmed up would accept more."
+    )
+    return Conclusion(protocol, charts, findings)
+
+
+acceptance = Study(
+    "acceptance",
+    "Acceptance against the step",
+    "The penalty lengthens the critical step, at which half the proposals pass, in proportion to ν̄.",
+    "Figure 5a draws the acceptance rate against δt at N = 100, for ν̄² = 1, 0.1 and 0.01. It prints no numbers.",
+    (
+        _parameter.Parameter(
+            "model", "Chain", "double-well", "double-well", choices=("double-well", "harmonic")
+        ),
+        _parameter.particles(100, 100),
+        _parameter.penalties((0.01, 0.1, 1.0)),
+        _parameter.samples(8192, 32_768),
+    ),
+    _plan,
+    _conclude,
+)

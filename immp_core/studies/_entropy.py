@@ -1,0 +1,80 @@
+"""Figure 3: the approach to equilibrium from the cold start."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from immp_core._arrays import Floats, Integers
+from immp_core.studies import _parameter, _relaxation
+from immp_core.studies._chains import OBSERVABLES, role_of
+from immp_core.studies._densities import exact_draws
+from immp_core.studies._estimates import below, bootstrap
+from immp_core.studies._parts import Part
+from immp_core.studies._result import Chart, Curve
+from immp_core.studies._study import Conclusion, Gathered, Given, Study
+
+_ROWS, _BINS, _TIMES = 1000, 20, 30
+
+
+def _plan(given: Given) -> Iterator[Part]:
+    yield from exact_draws(given.n, given.seed)
+    yield from _relaxation.plan(given, _ROWS, given.duration / _ROWS, "cold")
+
+
+def relative_entropies(runs: Floats, equilibrium: Floats, lengths: Integers) -> Floats:
+    """Σ p ln(p/p_eq) of each run's first rows, on bins that are equally likely at equilibrium."""
+    from scipy.special import xlogy
+
+    bins = np.searchsorted(np.quantile(equilibrium, np.arange(1, _BINS) / _BINS), runs)
+    shares = (np.cumsum(bins == index, axis=1)[:, lengths - 1] / lengths for index in range(_BINS))
+    return np.sum([xlogy(share, share * _BINS) for share in shares], axis=0)
+
+
+def _conclude(given: Given, data: Gathered) -> Conclusion:
+    lengths = np.unique(np.geomspace(_ROWS / 100, _ROWS, _TIMES).round().astype(np.int64))
+    times = lengths * given.duration / _ROWS
+    charts, findings = [], []
+    for metropolis, test in _relaxation.TESTS.items():
+        samplers = _relaxation.samplers(given, metropolis)
+        for name in OBSERVABLES:
+            curves, last = [], []
+            for sampler in samplers:
+                entropies = relative_entropies(data[metropolis, sampler][name], data["exact"][name], lengths)
+                quartiles = np.quantile(entropies, [0.5, 0.25, 0.75], axis=0)
+                curves.append(Curve(sampler.label, role_of(sampler.square), times, *quartiles))
+                last.append(bootstrap(np.median, entropies[:, -1]))
+            charts.append(Chart(f"The {name}, {test}", "time", "relative entropy", tuple(curves), True, True))
+            findings += [
+                below(
+                    f"The {name}, {test}: final entropy at {sampler.label}, over Verlet's",
+                    final.over(last[0]),
+                    1,
+                    kind=_relaxation.kind_of(metropolis, sampler),
+                )
+                for sampler, final in zip(samplers[1:], last[1:], strict=True)
+            ]
+    protocol = (
+        f"{_relaxation.describe(given, data)} All start at rest at q = ½. Each run's histogram up to a time "
+        f"is set against exact draws on {_BINS} equally likely bins, so the entropy is at most "
+        f"{np.log(_BINS):.1f}. Lines are medians and bands are quartiles. With γ_z = 0 the added mass is "
+        "heated only through the few long waves."
+    )
+    return Conclusion(protocol, charts, findings)
+
+
+entropy = Study(
+    "entropy",
+    "Approach to equilibrium",
+    "From the cold start, IMMP converges to equilibrium slightly faster than Verlet.",
+    "Figure 3 draws the relative entropy of a trajectory's density at ν̄² = 0.01, with quartiles over 200 "
+    "runs. It prints no numbers.",
+    (
+        _parameter.particles(40, 100),
+        _parameter.penalty(),
+        _parameter.duration(100, 100, low=10),
+        _parameter.runs(48, 200),
+        _parameter.friction(),
+    ),
+    _plan,
+    _conclude,
+)

@@ -1,0 +1,86 @@
+"""The pieces that a study is cut into, and their files."""
+
+import functools
+import hashlib
+import io
+import json
+import zipfile
+from collections.abc import Callable, Hashable, Iterator
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from immp_core._arrays import Floats
+from immp_core._draws import Draws
+from immp_core._files import write_atomically
+
+PART_FORMAT = "immp-study-part/1"
+# As many replicas as the chain kernels step at once.
+_BLOCK = 8
+
+Arrays = dict[str, Floats]
+
+
+class Part:
+    """A call that depends on its arguments alone, so that it may run anywhere, at any time, or twice.
+
+    The arrays of the parts with one `key` are joined along their first axis. `seconds` is a rough cost.
+    """
+
+    def __init__(
+        self, key: Hashable, seconds: float, function: Callable[..., Arrays], **arguments: Any
+    ) -> None:
+        self.key, self.seconds, self.function, self.arguments = key, seconds, function, arguments
+
+    def describe(self) -> str:
+        """All that the result depends on. A seed repeats only within a release."""
+        call = f"{self.function.__module__}.{self.function.__name__}"
+        return json.dumps({"release": _release(), "call": call, "arguments": self.arguments}, sort_keys=True)
+
+
+@functools.cache
+def _release() -> str:
+    return version("immp-explorer")
+
+
+def compute(part: Part) -> Arrays:
+    return {name: np.asarray(values, dtype=float) for name, values in part.function(**part.arguments).items()}
+
+
+def seed_for(seed: int, *labels: object) -> int:
+    """An independent seed for each list of labels."""
+    return Draws(seed, purpose=repr(labels)).key
+
+
+def blocks(count: int, size: int = _BLOCK) -> Iterator[tuple[int, int]]:
+    """The index and the size of each block of `count` runs."""
+    return enumerate(min(size, count - first) for first in range(0, count, size))
+
+
+class Store:
+    """A folder with one file for each finished part."""
+
+    def __init__(self, folder: Path) -> None:
+        folder.mkdir(parents=True, exist_ok=True)
+        self._folder = folder
+
+    def _path(self, part: Part) -> Path:
+        return self._folder / f"{hashlib.sha256(part.describe().encode()).hexdigest()[:24]}.npz"
+
+    def load(self, part: Part) -> Arrays | None:
+        """None if the file is missing, damaged or of another format: the part is then computed again."""
+        try:
+            with self._path(part).open("rb") as file, np.lib.npyio.NpzFile(file) as archive:
+                arrays = dict(archive)
+            known = (str(arrays.pop("format")), str(arrays.pop("part"))) == (PART_FORMAT, part.describe())
+        except (OSError, ValueError, KeyError, EOFError, NotImplementedError, zipfile.BadZipFile):
+            return None
+        return arrays if known else None
+
+    def save(self, part: Part, arrays: Arrays) -> None:
+        content = io.BytesIO()
+        entries: dict[str, Any] = {"format": PART_FORMAT, "part": part.describe(), **arrays}
+        np.savez(content, **entries)
+        write_atomically(self._path(part), content.getvalue())
