@@ -9,6 +9,7 @@ import numpy as np
 from immp_core._arrays import Floats
 from immp_core._measure import measure_acceptance
 from immp_core.models._harmonic import HarmonicChain
+from immp_core.models._model import Model
 from immp_core.studies import _parameter
 from immp_core.studies._chains import DRAW_COST, label_of, role_of, safe_step
 from immp_core.studies._estimates import Estimate, above, exponent, line, near, noted, points
@@ -22,31 +23,34 @@ from immp_core.tuning import critical_dt
 _POINTS = 19
 
 
-def _grid(given: Given, square: float) -> Floats:
-    if given.model == "harmonic":
-        return critical_dt(HarmonicChain(given.n), math.sqrt(square)) * np.geomspace(1 / 6, 2.2, _POINTS)
-    return safe_step(given.n, square) * (100 / given.n) ** 0.4 * np.geomspace(0.8, 25, _POINTS)
+def _grid(model: Model, nu_bar: float) -> Floats:
+    if isinstance(model, HarmonicChain):
+        return critical_dt(model, nu_bar) * np.geomspace(1 / 6, 2.2, _POINTS)
+    (n,) = model.shape
+    return safe_step(n, nu_bar**2) * (100 / n) ** 0.4 * np.geomspace(0.8, 25, _POINTS)
 
 
 def _plan(given: Given) -> Iterator[Part]:
     model = {"name": given.model, "n": given.n}
     for square in (0, *given.nu_bar_squared):
-        nu_bar, seconds = math.sqrt(square), 2 * given.samples * given.n * DRAW_COST
+        nu_bar, seconds = math.sqrt(square), given.samples * given.n * DRAW_COST
         yield from critical_steps(("step", square), model, nu_bar, 0.5, given.samples, given.seed)
-        arguments = {"nu_bar": nu_bar, "dt": _grid(given, square).tolist(), "samples": given.samples}
-        yield Part(square, seconds, rates, model=model, seed=seed_for(given.seed, square), **arguments)
+        seed = seed_for(given.seed, square)
+        yield Part(square, seconds, rates, model=model, nu_bar=nu_bar, samples=given.samples, seed=seed)
 
 
-def rates(model: dict[str, Any], **arguments: Any) -> Arrays:
-    measured = measure_acceptance(build(model), **arguments)
-    return {"rates": np.column_stack([measured.rate, measured.error])}
+def rates(model: dict[str, Any], nu_bar: float, samples: int, seed: int) -> Arrays:
+    built = build(model)
+    grid = _grid(built, nu_bar)
+    measured = measure_acceptance(built, nu_bar, grid, samples=samples, seed=seed)
+    return {"dt": grid, "rates": np.column_stack([measured.rate, measured.error])}
 
 
 def _conclude(given: Given, data: Gathered) -> Conclusion:
     squares = given.nu_bar_squared
     curves = []
     for square in (0, *squares):
-        grid, measured = _grid(given, square), [Estimate(*row) for row in data[square]["rates"]]
+        grid, measured = data[square]["dt"], [Estimate(*row) for row in data[square]["rates"]]
         curves.append(points(label_of(square), role_of(square), grid, measured))
         if given.model == "harmonic":
             exact = expected_acceptance(HarmonicChain(given.n), math.sqrt(square), grid)
@@ -79,7 +83,8 @@ acceptance = Study(
     "acceptance",
     "Acceptance against the step",
     "The penalty lengthens the critical step, at which half the proposals pass, in proportion to ν̄.",
-    "Figure 5a draws the acceptance rate against δt at N = 100, for ν̄² = 1, 0.1 and 0.01. It prints no numbers.",
+    "Figure 5a draws the acceptance rate against δt at N = 100, for ν̄² = 1, 0.1 and 0.01, and prints "
+    "no numbers.",
     (
         _parameter.Parameter(
             "model", "Chain", "double-well", "double-well", choices=("double-well", "harmonic")

@@ -4,8 +4,6 @@ import math
 from collections.abc import Hashable, Iterator
 from typing import Any
 
-import numpy as np
-
 from immp_core.ensemble import run_ensemble
 from immp_core.models._double_well import DoubleWellChain
 from immp_core.studies._parts import Arrays, Part, blocks, seed_for
@@ -67,13 +65,15 @@ def trajectories(
     seconds = n * (rows * every * (substeps * LEAPFROG_COST + THERMOSTAT_COST) + DRAW_COST)
     for index, size in blocks(count):
         arguments = {"n": n, "replicas": size, "rows": rows, "every": every, "seed": seed_for(seed, index)}
-        yield Part(key, 8 * seconds, record, **arguments, **settings)
+        part = Part(key, 8 * seconds, record, **arguments, **settings)
+        part.size = 8 * size * rows * len(OBSERVABLES)
+        yield part
 
 
 def record(n: int, replicas: int, rows: int, every: int, **settings: Any) -> Arrays:
     trace = run_ensemble(DoubleWellChain(n=n), replicas, rows * every, every, threads=1, **settings)
     require_stable(trace)
-    series = {name: trace[name].astype(np.float32) for name in OBSERVABLES}
+    series = {name: trace[name] for name in OBSERVABLES}
     return {**series, "acceptance": trace.acceptance_by_replica}
 
 

@@ -30,7 +30,7 @@ def _plan(given: Given) -> Iterator[Part]:
 
 
 def _steps(finest: int) -> Floats:
-    return 0.5 ** np.arange(_COARSEST, finest + 1)
+    return np.array([0.5**power for power in range(_COARSEST, finest + 1)])
 
 
 def errors(model: dict[str, Any], powers: tuple[float, ...], finest: int, runs: int, seed: int) -> Arrays:
@@ -51,7 +51,7 @@ def errors(model: dict[str, Any], powers: tuple[float, ...], finest: int, runs: 
         [np.linalg.norm(path(_SCALE * dt**power, dt) - true, axis=2).max(axis=1) for dt in _steps(finest)]
         for power in powers
     ]
-    return {"errors": np.moveaxis(distances, 2, 0)}
+    return {"errors": np.array(distances).transpose(2, 0, 1)}
 
 
 def _conclude(given: Given, data: Gathered) -> Conclusion:

@@ -86,8 +86,8 @@ def _conclude(given: Given, data: Gathered) -> Conclusion:
         ),
     ]
     protocol = (
-        f"Harmonic chain, N = {listed(sizes)}, γ = {given.gamma:g}, γ_z = 0, no Metropolis test. The distance "
-        f"is Σ(q − q₀)²/N at time {given.duration:g}, over {given.runs} runs. All penalties share their "
+        f"Harmonic chain, N = {listed(sizes)}, γ = {given.gamma:g}, γ_z = 0, no Metropolis test. "
+        f"The distance is Σ(q − q₀)²/N at time {given.duration:g}, over {given.runs} runs. All penalties share their "
         "noise, their equilibrium positions and their leapfrog step, a quarter of Verlet's bound, and start "
         "with each mode's kinetic energy the same."
     )

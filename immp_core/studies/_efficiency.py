@@ -132,7 +132,8 @@ efficiency = Study(
     "What the penalty buys",
     "The penalty gives more effective samples of a slow observable for each force evaluation than Verlet at "
     "its best step, up to a point past which more penalty does not pay.",
-    "The paper measures gains in the step alone, and calls the savings arbitrarily large. This study is ours.",
+    "The paper measures gains in the step alone, and calls the savings arbitrarily large. It has no "
+    "such experiment.",
     (
         _parameter.particles(40, 100),
         _ladder("harmonic_nu_bars", "Harmonic chain's ν̄", (0.03, 0.1, 0.3, 1.0, 3.0, 10.0), (0.01,)),

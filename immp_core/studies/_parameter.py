@@ -14,7 +14,7 @@ MOST_VALUES = 12
 
 @dataclass(frozen=True)
 class Parameter:
-    """A number from `low` to `high`, or one of `choices`; or, if its defaults are tuples, a list of numbers."""
+    """A number from `low` to `high`, or one of `choices`; a list of numbers if its defaults are."""
 
     name: str
     label: str

@@ -33,6 +33,8 @@ class Part:
         self, key: Hashable, seconds: float, function: Callable[..., Arrays], **arguments: Any
     ) -> None:
         self.key, self.seconds, self.function, self.arguments = key, seconds, function, arguments
+        #: The bytes in its result, where these are many.
+        self.size = 0
 
     def describe(self) -> str:
         """All that the result depends on. A seed repeats only within a release."""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -42,7 +43,13 @@ def _plan(given: Given) -> Iterator[Part]:
 
 def from_rest(n: int, square: float, runs: int, steps: int, seed: int) -> Arrays:
     def rates(dt: float) -> Floats:
-        settings = {"nu_bar": math.sqrt(square), "dt": dt, "gamma_z": 0, "start": "cold", "seed": seed}
+        settings: dict[str, Any] = {
+            "nu_bar": math.sqrt(square),
+            "dt": dt,
+            "gamma_z": 0,
+            "start": "cold",
+            "seed": seed,
+        }
         return run_ensemble(
             DoubleWellChain(n), runs, steps, steps, threads=1, **settings
         ).acceptance_by_replica
@@ -82,8 +89,8 @@ def _conclude(given: Given, data: Gathered) -> Conclusion:
         "paper does not give its protocol, so here are four. The harmonic chain has no confinement and a "
         f"closed form. The double well is measured on {given.samples:,} equilibrium states, at the paper's "
         "β_N = 10/N, where a longer chain is hotter and collides harder, and at a fixed β_N = 10. From rest, "
-        f"the rate is that of the first {given.steps:,} steps of {given.runs} runs, with γ = 0.1, γ_z = 0 and "
-        "β_N = 10/N."
+        f"the rate is that of the first {given.steps:,} steps of {given.runs} runs, with γ = 0.1, γ_z = 0 "
+        "and β_N = 10/N."
     )
     return Conclusion(protocol, charts, findings)
 

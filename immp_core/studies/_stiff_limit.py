@@ -118,11 +118,11 @@ def _conclude(given: Given, data: Gathered) -> Conclusion:
         for epsilon in (epsilons[0], 0.0)
     ]
     protocol = (
-        f"The penalty is ν = ν̄/ε. The critical step has acceptance ½ on {given.samples:,} equilibrium states, "
-        "and exponents are fitted to the three smallest ε. The chain has N = 100, and the ellipse has "
-        f"U = ½(1 + x²)s². Its steps are compared from {_FLOW_STARTS} starts with no thermostat or Metropolis "
-        f"test. Its averages are over {_RUNS} runs of {given.steps:,} steps from the cold start, with γ = 1, "
-        f"after {_BURN_IN} that are dropped."
+        f"The penalty is ν = ν̄/ε. The critical step has acceptance ½ on {given.samples:,} equilibrium "
+        "states, and exponents are fitted to the three smallest ε. The chain has N = 100, and the ellipse "
+        f"has U = ½(1 + x²)s². Its steps are compared from {_FLOW_STARTS} starts with no thermostat or "
+        f"Metropolis test. Its averages are over {_RUNS} runs of {given.steps:,} steps from the cold start, "
+        f"with γ = 1, after {_BURN_IN} that are dropped."
     )
     return Conclusion(protocol, charts, findings)
 
@@ -132,7 +132,7 @@ stiff_limit = Study(
     "stiff-limit",
     "The stiff limit",
     "As ε → 0, Verlet's step shrinks with ε. IMMP keeps its step, and its flow and statistics converge.",
-    "Propositions 7.4, 7.6 and 7.8 prove it, and Tables 3 and 4 sum it up. The paper has no experiment on it.",
+    "Propositions 7.4, 7.6 and 7.8 prove it, and Tables 3 and 4 sum it up. The paper has no experiment.",
     (
         _parameter.Parameter("epsilons", "Values of ε", _EPSILONS, _EPSILONS, 1e-5, 0.3, fewest=3),
         _parameter.Parameter("nu_bar", "Penalty ν̄", 0.5, 0.5, 0.05, 2),

@@ -56,9 +56,8 @@ class Study:
                 raise TypeError(f"{self.name} has no parameter {name[:40]!r}, only {', '.join(names)}")
         return {p.name: p.check(changes.get(p.name, p.quick if quick else p.full)) for p in self.parameters}
 
-    def seconds(self, *, quick: bool = True, **changes: Any) -> float:
-        """Roughly how long a run takes on one core, without running it."""
-        return sum(part.seconds for part in self._plan(Given(**self.settings(quick=quick, **changes))))
+    def _parts(self, settings: dict[str, Any]) -> Iterable[Part]:
+        return self._plan(Given(**settings))
 
     def __call__(
         self,
@@ -83,10 +82,10 @@ class Study:
             raise TypeError(f"executor must be a concurrent.futures.Executor, not {executor!r}")
         if store is not None and not isinstance(store, str | os.PathLike):
             raise TypeError(f"store must be the path of a folder, not {store!r}")
-        given = Given(**settings)
-        parts = list(self._plan(given))
+        parts = list(self._parts(settings))
+        _checks.memory("the study", 3 * sum(part.size for part in parts), "ask for fewer or shorter runs")
         done = _run(parts, executor, None if store is None else Store(Path(store)), progress, is_cancelled)
-        protocol, charts, findings = self._conclude(given, _gather(parts, done))
+        protocol, charts, findings = self._conclude(Given(**settings), _gather(parts, done))
         return StudyResult(
             self.name, self.title, self.claim, self.paper, protocol, tuple(charts), tuple(findings), settings
         )
