@@ -2,15 +2,15 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import asdict
-from functools import partial
 from typing import Any
 
 import param
 from panel.custom import Children, JSComponent
-from panel.models.esm import ESMEvent
 
 from .._assets import read, typeset
 from ..plots._plot import Plot
+from ..streaming._socket import send_without_delay
+from ._send import send
 
 
 class PlotBoard(JSComponent):
@@ -39,19 +39,14 @@ class PlotBoard(JSComponent):
         self._receive = receive
 
     def send_frame(self, number: int, packet: bytes) -> None:
-        message = {"number": number, "packet": packet}
-        models = [model for model, _ in self._models.values() if model.document is not None]
-        if not all(model.document.session_context for model in models):
-            self._send_msg(message)
-            return
-        # Panel writes to the socket itself, and logs tracebacks if the tab has just closed; Bokeh does not.
-        for model in models:
-            send = partial(model.document.callbacks.send_event, ESMEvent(model=model, data=message))
-            model.document.add_next_tick_callback(send)
+        send(self, {"number": number, "packet": packet})
 
     def retire(self) -> None:
         """Free the names of the sources, which a browser otherwise remembers for a while."""
         self._send_msg({"retire": True})
 
     def _handle_msg(self, data: Any) -> None:
+        if isinstance(data, dict) and data.get("type") == "ready":
+            for model, _ in self._models.values():
+                send_without_delay(model.document)
         self._receive(data)

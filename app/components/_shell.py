@@ -12,6 +12,7 @@ from .._catalog import CATALOG
 from .._links import to_query
 from .._settings import NAMES, Settings, from_text, to_text
 from ._form import TABS, form_for
+from ._send import send
 
 
 class AppShell(JSComponent):
@@ -48,13 +49,13 @@ class AppShell(JSComponent):
     def _show_settings(self, *_events: Any) -> None:
         settings = self._settings
         values = {name: to_text(value) for name, value in settings.as_dict().items()}
-        changes: dict[str, Any] = {
-            "state": {"values": values, "query": to_query(settings), "echo": self._being_set}
-        }
+        # By message: for a changed parameter Panel walks every model on the page, which delays the answer.
+        with param.discard_events(self):
+            self.state = {"values": values, "query": to_query(settings), "echo": self._being_set}
+        send(self, {"state": self.state})
         if self._form_model != settings.model:
             self._form_model = self._last_in_tab[CATALOG[settings.model].family] = settings.model
-            changes["form"] = form_for(settings.model)
-        self.param.update(**changes)
+            self.form = form_for(settings.model)
 
     def _handle_msg(self, data: Any) -> None:
         presets = CATALOG[self._settings.model].presets
@@ -65,6 +66,8 @@ class AppShell(JSComponent):
                 self._settings.assign(**presets[name])
             case {"type": "tab", "name": str(name)} if name in TABS:
                 self._settings.model = self._last_in_tab[name]
+            case {"type": "ready"}:
+                self._show_settings()
             case {"type": "step" | "reset" as command}:
                 self._command(command)
 
@@ -73,7 +76,7 @@ class AppShell(JSComponent):
             value = from_text(name, text, self._settings.model)
         except (TypeError, ValueError) as error:
             label = Settings.param[name].label or name
-            self._send_msg({"refused": name, "reason": f"{str(error).replace(name, label, 1)}."})
+            send(self, {"refused": name, "reason": f"{str(error).replace(name, label, 1)}."})
             return
         self._being_set = name
         try:

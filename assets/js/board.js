@@ -104,17 +104,11 @@ export function render({ model, view }) {
   )
   for (const card of cards.values()) observer.observe(card.element)
 
-  // Frames sent before the document is idle would find no plots to land in.
-  const starter = setInterval(() => {
-    if (!view.model.document?.is_idle || !board.isConnected) return
-    clearInterval(starter)
+  whenIdle(model, view, () => {
     connected = true
+    skipIdleRestyling(view)
     report("ready")
-  }, 20)
-
-  model.on("remove", () => {
-    clearInterval(starter)
-    observer.disconnect()
   })
+  model.on("remove", () => observer.disconnect())
   return board
 }

@@ -27,3 +27,13 @@ function setText(element, text) {
 function announce(element, name, detail) {
   element.dispatchEvent(new CustomEvent(name, { detail, bubbles: true, composed: true }))
 }
+
+/** Call back once the component is on a page that has finished loading; earlier messages would be lost. */
+function whenIdle(model, view, callback) {
+  const timer = setInterval(() => {
+    if (!view.model.document?.is_idle || !view.el.isConnected) return
+    clearInterval(timer)
+    callback()
+  }, 20)
+  model.on("remove", () => clearInterval(timer))
+}

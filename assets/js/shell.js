@@ -63,6 +63,7 @@ function repaintPlots(view) {
 
 export function render({ model, view }) {
   const { set, command } = createSender(model)
+  let { state } = model
   let controls = []
   const controlsOf = (name) => controls.filter((control) => control.name === name)
   const place = (field) => {
@@ -102,7 +103,7 @@ export function render({ model, view }) {
 
   const prefersDark = matchMedia("(prefers-color-scheme: dark)")
   const showTheme = () => {
-    const { theme } = model.state.values
+    const { theme } = state.values
     const resolved = theme === "auto" ? (prefersDark.matches ? "dark" : "light") : theme
     if (shell.dataset.theme === resolved) return
     const isFirst = !shell.dataset.theme
@@ -112,13 +113,16 @@ export function render({ model, view }) {
   }
 
   let addressTimer = null
-  const showState = () => {
-    const { values, query, echo } = model.state
+  const showValues = () => {
+    const { values, echo } = state
     for (const { name, show } of controls) if (name in values) show(values[name], name === echo)
+  }
+  const showState = () => {
+    showValues()
     showTheme()
     // Browsers limit how often the address may change.
     clearTimeout(addressTimer)
-    if (model.owns_page) addressTimer = setTimeout(() => history.replaceState(null, "", `?${query}`), 200)
+    if (model.owns_page) addressTimer = setTimeout(() => history.replaceState(null, "", `?${state.query}`), 200)
   }
   const lasting = [...controls]
   const showForm = () => {
@@ -129,14 +133,19 @@ export function render({ model, view }) {
     presets.replaceChildren(
       ...model.form.presets.map((name) => h("button", { onclick: () => command("preset", { name }) }, name)),
     )
-    showState()
+    showValues()
   }
   const showNotices = () => notices.replaceChildren(...model.notices.map(createNotice))
 
-  model.on("state", showState)
   model.on("form", showForm)
   model.on("notices", showNotices)
-  model.on("msg:custom", ({ refused, reason }) => controlsOf(refused)[0]?.refuse?.(reason))
+  model.on("msg:custom", (message) => {
+    if (message.refused) controlsOf(message.refused)[0]?.refuse?.(message.reason)
+    if (!message.state) return
+    state = message.state
+    showState()
+  })
+  whenIdle(model, view, () => command("ready"))
   shell.addEventListener("immp-marks", ({ detail }) => {
     for (const [name, value] of Object.entries(detail)) controlsOf(name)[0]?.mark(value)
   })
@@ -144,6 +153,7 @@ export function render({ model, view }) {
   model.on("remove", () => prefersDark.removeEventListener("change", showTheme))
 
   showForm()
+  showState()
   showNotices()
   if (model.owns_page) document.getElementById("splash")?.remove()
   return shell

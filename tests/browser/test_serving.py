@@ -88,7 +88,12 @@ def test_the_wheel_serves_from_any_folder_under_a_prefix(visit, tmp_path):
         for module in (source / folder).rglob("*.py"):
             assert (site / package / module.relative_to(source / folder)).is_file()
 
-    port = free_port()
+    # The same sources give the same kernels, so those compiled here are handed over.
+    cached = shutil.ignore_patterns("*.pyc")
+    shutil.copytree(
+        ROOT / "immp_core/__pycache__", site / "immp_core/__pycache__", ignore=cached, dirs_exist_ok=True
+    )
+    environment, port = {"PYTHONPATH": str(site)}, free_port()
     command = [
         sys.executable,
         site / "bin/immp",
@@ -97,7 +102,7 @@ def test_the_wheel_serves_from_any_folder_under_a_prefix(visit, tmp_path):
         f"--port={port}",
         "--prefix=/class",
     ]
-    with Server(command, port, "/class/app", cwd=tmp_path, env={"PYTHONPATH": str(site)}) as server:
+    with Server(command, port, "/class/app", cwd=tmp_path, env=environment) as server:
         visitor = visit("n=30", at=server)
         visitor.until(visitor.is_moving)
         visitor.page.close()

@@ -1,0 +1,121 @@
+"""The live page at N = 1,000 in headless Chromium: frames beside HoloViews, slider latency, and memory.
+
+Run `python -m benchmarks.page` from the project's folder, with nothing else running.
+"""
+
+import argparse
+import time
+from itertools import cycle, islice
+from pathlib import Path
+
+import numpy as np
+from playwright.sync_api import Browser, sync_playwright
+
+from tests.browser.harness import PATIENCE, Server, Visitor, launch
+
+QUERY = "?n=1000"
+SLIDERS = ("nu_bar", "epsilon", "dt", "n")
+
+# Calls back at the first paint of a plot after each change of its source.
+WATCH_PAINTS = """() => {
+    window.onPainted = (name, callback) => {
+        const source = Bokeh.documents[0].get_model_by_name(name)
+        const view = [...Bokeh.index.all_views()].find((view) => view.model.data_source === source).plot_view
+        let fresh = false
+        source.properties.data.change.connect(() => (fresh = true))
+        source.change.connect(() => (fresh = true))
+        view.repainted.connect(() => { if (fresh) callback(); fresh = false })
+    }
+    window.painted = 0
+    onPainted("profile", () => window.painted++)
+}"""
+# Of the sources that a slider moves, the spectrum's change at no other time.
+WATCH_SLIDERS = """() => {
+    window.delays = []
+    let moved = null
+    document.addEventListener("keydown", (event) => (moved = event.timeStamp), true)
+    const answered = () => { if (moved) delays.push(performance.now() - moved); moved = null }
+    onPainted("spectrum", answered)
+    onPainted("spectrum.limit", answered)
+}"""
+
+
+def frames(visitor: Visitor, server: Server, seconds: float) -> tuple[float, float]:
+    """Painted frames a second, and all of the server's processor milliseconds for each."""
+    visitor.page.evaluate(WATCH_PAINTS)
+    visitor.wait(4)
+    first, cpu, began = visitor.page.evaluate("painted"), server.cpu_seconds(), time.monotonic()
+    visitor.wait(seconds)
+    count = visitor.page.evaluate("painted") - first
+    return count / (time.monotonic() - began), 1000 * (server.cpu_seconds() - cpu) / count
+
+
+def nudge(visitor: Visitor, move: int) -> None:
+    """Each slider in turn goes one stop down, and on the next round back up."""
+    slider = visitor.control(SLIDERS[move % 4]).locator("input[type=range]")
+    slider.press("ArrowRight" if move // 4 % 2 else "ArrowLeft")
+
+
+def latencies(visitor: Visitor, moves: int) -> list[float]:
+    visitor.page.evaluate(WATCH_SLIDERS)
+    # Uneven pauses, so that the moves fall at every phase of the frame clock.
+    for move, pause in enumerate(islice(cycle((0.21, 0.257, 0.303)), moves)):
+        nudge(visitor, move)
+        visitor.wait(pause)
+        visitor.page.wait_for_function("count => delays.length > count", arg=move, polling=50)
+    return visitor.page.evaluate("delays")
+
+
+def compare(browser: Browser, seconds: float) -> None:
+    with Server.panel_serve() as server:
+        visitor = Visitor(browser).open(server.url + QUERY)
+        ours = frames(visitor, server, seconds)
+        delays = latencies(visitor, 80)
+        visitor.close()
+    with Server.panel_serve(
+        app=str(Path(__file__).with_name("holoviews_page.py")), path="/holoviews_page"
+    ) as server:
+        visitor = Visitor(browser)
+        visitor.page.goto(server.url, timeout=PATIENCE * 1000)
+        visitor.page.wait_for_function("window.Bokeh?.documents[0]?.is_idle", timeout=PATIENCE * 1000)
+        peer = frames(visitor, server, seconds)
+        visitor.close()
+    print(f"{'':24}{'frames a second':>18}{'server ms a frame':>20}")
+    for name, (rate, cost) in (("IMMP Explorer", ours), ("HoloViews DynamicMaps", peer)):
+        print(f"{name:24}{rate:18.1f}{cost:20.1f}")
+    print(f"{'ours / theirs':24}{ours[0] / peer[0]:18.2f}{ours[1] / peer[1]:20.3f}")
+    median, high = np.percentile(delays, [50, 95])
+    print(f"slider to paint, {len(delays)} moves: median {median:.0f} ms, 95th percentile {high:.0f} ms")
+
+
+def memory(browser: Browser, minutes: int) -> None:
+    print(f"{'minute':>6}{'server MB':>12}{'browser heap MB':>18}")
+    with Server.panel_serve() as server:
+        visitor = Visitor(browser).open(server.url + QUERY)
+        tools = visitor.context.new_cdp_session(visitor.page)
+        for minute in range(1, minutes + 1):
+            for move in range(8):
+                nudge(visitor, move)
+                visitor.wait(60 / 8)
+            tools.send("HeapProfiler.collectGarbage")
+            heap = tools.send("Runtime.getHeapUsage")["usedSize"]
+            print(f"{minute:6}{server.process.memory_info().rss / 1e6:12.1f}{heap / 1e6:18.1f}", flush=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "--seconds", type=float, default=15, help="to count frames for; 0 skips the comparison"
+    )
+    parser.add_argument("--minutes", type=int, default=10, help="to follow the memory for; 0 skips it")
+    options = parser.parse_args()
+    with sync_playwright() as playwright:
+        browser = launch(playwright)
+        if options.seconds:
+            compare(browser, options.seconds)
+        if options.minutes:
+            memory(browser, options.minutes)
+
+
+if __name__ == "__main__":
+    main()
