@@ -5,11 +5,12 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from ._dashboard import Dashboard, dashboard
+    from ._plot import plot
     from ._settings import Settings
 
-__all__ = ["Dashboard", "Settings", "dashboard"]
+__all__ = ["Dashboard", "Settings", "dashboard", "plot"]
 
-_HOMES = {"Dashboard": "_dashboard", "dashboard": "_dashboard", "Settings": "_settings"}
+_HOMES = {"Dashboard": "_dashboard", "dashboard": "_dashboard", "Settings": "_settings", "plot": "_plot"}
 
 
 def __getattr__(name: str) -> Any:

@@ -6,6 +6,7 @@ from typing import Any
 import panel as pn
 
 from ._catalog import CATALOG
+from ._notebook import prepare_notebook
 from ._settings import Settings
 from .components._shell import AppShell
 from .screens._chain import chain_screen
@@ -44,4 +45,5 @@ class Dashboard(pn.Column):
 
 def dashboard(**settings: Any) -> Dashboard:
     """A live dashboard, such as `dashboard(model="harmonic", n=200, nu_bar=0.05)`; see `Settings`."""
+    prepare_notebook()
     return Dashboard(Settings(**settings))

@@ -68,5 +68,9 @@ def pane(draw: Callable[[None], hv.Overlay]) -> pn.pane.HoloViews:
     )
 
 
-pn.GridBox(*map(pane, (profile, drift, spectrum, acceptance)), ncols=2).servable()
-pn.state.onload(lambda: pn.state.add_periodic_callback(frame, period=33))
+def start() -> None:
+    pn.state.add_periodic_callback(frame, period=33)
+
+
+pn.GridBox(pane(profile), pane(drift), pane(spectrum), pane(acceptance), ncols=2).servable()
+pn.state.onload(start)

@@ -22,7 +22,9 @@ class GeometryRun(Run):
     @property
     def usable_steps(self) -> tuple[float | None, float | None]:
         """The δt that is accepted nine times in ten, with the present penalty and with none."""
-        ours, verlet = (curve and curve.step_at(GAIN_ACCEPTANCE) for curve in (self.curve, self.verlet_curve))
+        ours, verlet = (
+            curve.step_at(GAIN_ACCEPTANCE) if curve else None for curve in (self.curve, self.verlet_curve)
+        )
         return ours, verlet
 
     def _take_steps(self, steps: int, every: int) -> tuple[immp.Trace, dict[str, Array]]:

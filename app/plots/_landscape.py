@@ -4,7 +4,7 @@ from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
-from bokeh.models import LinearColorMapper
+from bokeh.models import Image, LinearColorMapper
 
 import immp_core as immp
 
@@ -62,14 +62,9 @@ class Landscape(Plot[GeometryRun]):
         plot = self._figure_to_scale("x", "y")
         shades = [f"{NEUTRAL}{round(150 * level / (_SHADES - 1)):02x}" for level in range(_SHADES)]
         source = self._source("landscape", "depth", "x", "y", "width", "height")
-        plot.image(
-            "depth",
-            "x",
-            "y",
-            "width",
-            "height",
-            source=source,
-            color_mapper=LinearColorMapper(shades, low=0, high=1),
+        colors = LinearColorMapper(palette=shades, low=0, high=1)
+        plot.add_glyph(
+            source, Image(image="depth", x="x", y="y", dw="width", dh="height", color_mapper=colors)
         )
         plot.line(
             "x",
@@ -115,10 +110,10 @@ class Landscape(Plot[GeometryRun]):
         self._fill(frame, "trail", x0=x[:-1], y0=y[:-1], x1=x[1:], y1=y[1:], alpha=fading)
         q = run.sim.q.clip(-100, 100)
         self._fill(frame, "", x=q[:1], y=q[1:])
-        width = readable(model.epsilon / np.sqrt(model.beta), 2)
+        valley = readable(model.epsilon / np.sqrt(model.beta), 2)
         self._say(
             frame,
-            f"The valley is about {width} wide in ξ."
+            f"The valley is about {valley} wide in ξ."
             if model.epsilon
             else "At ε = 0 the particle stays on the ellipse.",
         )

@@ -83,7 +83,7 @@ class Plot(Generic[RunT]):
 
     def _figure_to_scale(self, x_label: str, y_label: str) -> figure:
         """A figure with one scale on both axes, which shows at least what `_frame_region` asks for."""
-        ranges = {f"{axis}_range": DataRange1d(range_padding=0) for axis in "xy"}
+        ranges: dict[str, Any] = {f"{axis}_range": DataRange1d(range_padding=0) for axis in "xy"}
         plot = self._figure(x_label, y_label, match_aspect=True, **ranges)
         corners = plot.scatter("x", "y", source=self._source("region", "x", "y"), alpha=0)
         for axis_range in ranges.values():

@@ -119,9 +119,12 @@ class Visitor:
         if address.scheme not in ("data", "blob") and address.netloc != self._host:
             self.faults.append(f"outside request: {request.url}")
 
-    def open(self, url):
+    def go(self, url):
         self._host = urlsplit(url).netloc
         self.page.goto(url, timeout=PATIENCE * 1000)
+
+    def open(self, url):
+        self.go(url)
         return self.wait_for_board()
 
     def wait_for_board(self):
