@@ -9,8 +9,17 @@ from immp_core.kernels._folded import choose, fold, load, mirror, store, unfold,
 from immp_core.kernels._jit import inlined, jit
 from immp_core.kernels._lanes import lane
 from immp_core.kernels._leapfrog import ChainForces, Mass, Phase, leapfrog
-from immp_core.kernels._noise import THERMOSTAT, fill_normals
-from immp_core.kernels._tape import ACCEPTED, OBSERVED, Tape, accepts, diverged, finish_step, running, step_of
+from immp_core.kernels._noise import METROPOLIS, THERMOSTAT, fill_normals, uniforms
+from immp_core.kernels._tape import (
+    ACCEPTED,
+    OBSERVED,
+    Tape,
+    accepts_given,
+    diverged,
+    finish_step,
+    running,
+    step_of,
+)
 from immp_core.kernels._thermostat import Bath, thermalize
 
 WORK_ARRAYS = 6
@@ -50,6 +59,7 @@ def advance(
         potential, kinetic = leapfrog(forces, mass, current, current, 0.0)
 
         while live and step < tape.stop:
+            draws = uniforms(current.q, tape.seed, tape.first + first, step, METROPOLIS)
             new_potential, new_kinetic = leapfrog(forces, mass, current, proposal, dt / substeps)
             for _ in range(substeps - 1):
                 new_potential, new_kinetic = leapfrog(forces, mass, proposal, proposal, dt / substeps)
@@ -58,7 +68,7 @@ def advance(
             accepted = 0
             for j in range(count):
                 if live >> j & 1:
-                    if accepts(tape, first + j, lane(error, j), ACCEPTED):
+                    if accepts_given(tape, first + j, lane(error, j), ACCEPTED, lane(draws, j)):
                         accepted |= 1 << j
                     elif diverged(tape, first + j):
                         _scatter(current, j, q[first + j], v[first + j])

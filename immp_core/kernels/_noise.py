@@ -95,6 +95,13 @@ def uniform(seed: int, replica: int, step: int, stream: int, index: int) -> floa
     return _open_unit(_bits(seed, np.uint64(replica), step, stream, np.uint64(index))[0], 52)
 
 
+@inlined
+def uniforms(array: Floats, seed: int, replica: int, step: int, stream: int) -> Number:
+    """Lanes that begin with the first `uniform` of each replica in the folded `array`."""
+    rows, replicas = batch_places(array)
+    return _open_unit(_bits(seed, replicas + np.uint64(replica), step, stream, rows)[0], 52)
+
+
 @jit
 def fill_normals(out: Floats, seed: int, replica: int, step: int, stream: int) -> None:
     """Fill a contiguous array with standard normals. A longer array starts with the same numbers.

@@ -60,15 +60,21 @@ def accepts(tape: Tape, replica: int, error: float, failure: int) -> bool:
 
     Without Metropolis only a failure or a blow-up is refused, and the replica has then diverged.
     """
+    draw = uniform(tape.seed, tape.first + replica, step_of(tape, replica), METROPOLIS, 0)
+    return accepts_given(tape, replica, error, failure, draw)
+
+
+@inlined
+def accepts_given(tape: Tape, replica: int, error: float, failure: int, draw: float) -> bool:
+    """`accepts`, for a caller that has drawn the uniform numbers of many replicas at once."""
     outcome, chance = failure, 0.0
     if outcome == ACCEPTED and not math.isfinite(error):
         outcome = NON_FINITE
     if outcome == ACCEPTED:
-        chance = math.exp(-error) if error > 0 else 1.0
+        chance = min(math.exp(-error), 1.0)  # a branch on the sign would be mispredicted half the time
         if not tape.metropolis:
             outcome = ENERGY if abs(error) > tape.sums[replica, CEILING] else ACCEPTED
-        elif error > 0:
-            draw = uniform(tape.seed, tape.first + replica, step_of(tape, replica), METROPOLIS, 0)
+        else:
             outcome = ACCEPTED if draw < chance else ENERGY
     tape.counts[replica, outcome] += 1
     tape.sums[replica, CHANCE] += chance
