@@ -66,7 +66,8 @@ def _start_up() -> tuple[float, float]:
 
 def _print_parts() -> None:
     """Where the time goes: the step with and without its parts, on one thread."""
-    n, still = 1_000, {"gamma": 0.0}
+    n = 1_000
+    still: dict[str, Any] = {"gamma": 0.0}
     harmonic = immp.HarmonicChain(n)
     variants: dict[str, tuple[immp.Model, dict[str, Any]]] = {
         "whole step": (harmonic, {}),

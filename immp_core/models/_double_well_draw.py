@@ -7,7 +7,7 @@ confinement's spread, so that it adds ½|x|² to βV. For any reference profile 
 
 where `unit` is the change of x for a unit stretch. So draw each s_j on its own from exp(−βv(s) − P_j s), a
 bond under the pressure P_j, and keep the chain with probability exp(−½|x − x̄|²). That is exact for any
-pressures. With those whose mean profile is x̄, about one chain in three is kept, at every N.
+pressures. With those whose mean profile is x̄, a third are kept at N = 100 and a quarter at 10,000.
 """
 
 import math
