@@ -46,5 +46,5 @@ def _course(time: Array, replicas: Array, dimension: hv.Dimension) -> hv.Overlay
 
 def _law(values: Array, weights: Array, dimension: hv.Dimension) -> hv.Histogram:
     density, edges = np.histogram(values, _BINS, weights=weights, density=True)
-    histogram = hv.Histogram((edges, density), dimension, "density")
+    histogram = hv.Histogram((edges, density), kdims=[dimension], vdims=["density"])
     return histogram.opts(color=IMMP, alpha=0.55, line_color=None, width=300, height=220, backend="bokeh")

@@ -99,7 +99,7 @@ class StabilityMap(Plot[ChainRun]):
         figure = plot.state
         if figure.name != self._name("figure"):
             style(figure)
-            figure.update(name=self._name("figure"), toolbar_location=None)
+            figure.update(name=self._name("figure"), toolbar_location=None, output_backend="canvas")
             point = self._source("point", "x", "y")
             figure.scatter(
                 "x",

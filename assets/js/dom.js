@@ -31,7 +31,8 @@ function announce(element, name, detail) {
 /** Call back once the component is on a page that has finished loading; earlier messages would be lost. */
 function whenIdle(model, view, callback) {
   const timer = setInterval(() => {
-    if (!view.model.document?.is_idle || !view.el.isConnected) return
+    // In a notebook the document as a whole never becomes idle.
+    if (!view.el.isConnected || !(view.model.document?.is_idle || view.root.has_finished())) return
     clearInterval(timer)
     callback()
   }, 20)

@@ -1,0 +1,41 @@
+"""The lecture notebooks run from top to bottom, and the plots that notebooks use."""
+
+from pathlib import Path
+
+import holoviews as hv
+import nbformat
+import numpy as np
+import pytest
+from nbclient import NotebookClient
+
+import immp_app
+import immp_core as immp
+
+NOTEBOOKS = sorted((Path(__file__).parents[2] / "notebooks").glob("*.ipynb"))
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_a_notebook_runs_without_complaint_and_draws(path, tmp_path):
+    notebook = nbformat.read(path, as_version=4)
+    assert not any(cell.get("outputs") for cell in notebook.cells), "notebooks are stored without outputs"
+    NotebookClient(notebook, timeout=300, resources={"metadata": {"path": tmp_path}}).execute()
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert [output.text for output in outputs if output.get("name") == "stderr"] == []
+    assert any("application/vnd.holoviews_exec.v0+json" in output.get("data", {}) for output in outputs)
+
+
+def test_the_answers_about_the_chain():
+    steps = [immp.critical_dt(immp.HarmonicChain(n=n), nu_bar=0.1) for n in (100, 1000, 10_000)]
+    assert steps == pytest.approx([0.082, 0.056, 0.038], abs=5e-4)
+
+
+def test_a_trace_plot_shows_the_series_and_its_weighted_histogram():
+    trace = immp.run_ensemble(immp.Ellipse(epsilon=0), 12, 300, nu_bar=0.5, dt=0.3, fixman="reweight")
+    figure = immp_app.plot(trace, "angle")
+    course, histogram = figure.values()
+    np.testing.assert_array_equal(course.values()[0]["angle"], trace["angle"][0])
+    expected, _ = np.histogram(trace["angle"], 40, weights=trace.weights, density=True)
+    np.testing.assert_allclose(histogram["density"], expected)
+    assert hv.render(figure, backend="bokeh") is not None
+    with pytest.raises(ValueError, match=r"names must be among angle.*not 'lenght'"):
+        immp_app.plot(trace, "lenght")

@@ -1,0 +1,112 @@
+"""Dashboards in the cells of a real JupyterLab."""
+
+import secrets
+import sys
+
+import nbformat
+import pytest
+
+from tests.browser.harness import PATIENCE, Server, Visitor, free_port, until
+
+CELLS = [
+    """\
+import immp_app
+made = globals().get("made", [])
+made.append(immp_app.dashboard(n=50))
+made[-1]""",
+    """\
+other = immp_app.dashboard(n=20, playing=False)
+other""",
+    """\
+import asyncio
+frames = lambda: [dashboard._screen._loop._sent for dashboard in made]
+before = frames()
+while frames()[-1] < before[-1] + 20:
+    await asyncio.sleep(0.1)
+stepping = [now > then for now, then in zip(frames(), before)]
+print("stepping:", stepping, "n:", made[-1].settings.n, other.settings.n)
+made[-1].settings.n = 33""",
+]
+
+# Each cell has its own Bokeh document.
+PROFILE = """cell => {
+    const output = document.querySelectorAll(".jp-CodeCell")[cell]
+    const view = [...window.Bokeh?.index.roots ?? []].find((view) => output.contains(view.el))
+    return Array.from(view?.model.document?.get_model_by_name("profile")?.data.q ?? [])
+}"""
+
+
+@pytest.fixture
+def lab(browser, tmp_path):
+    notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(cell) for cell in CELLS])
+    notebook.metadata.kernelspec = {"name": "python3", "display_name": "Python 3"}
+    nbformat.write(notebook, tmp_path / "live.ipynb")
+    port, token = free_port(), secrets.token_hex(16)
+    options = {
+        "ServerApp.ip": "127.0.0.1",
+        "ServerApp.port": port,
+        "ServerApp.allow_root": True,
+        "IdentityProvider.token": token,
+        "LabApp.expose_app_in_browser": True,
+        "LabApp.news_url": None,
+        "LabApp.check_for_updates_class": "jupyterlab.NeverCheckForUpdate",
+        "LabApp.extension_manager": "readonly",
+    }
+    command = [
+        sys.executable,
+        "-m",
+        "jupyterlab",
+        "--no-browser",
+        *(f"--{k}={v}" for k, v in options.items()),
+    ]
+    folders = {
+        name: str(tmp_path / name) for name in ("JUPYTER_CONFIG_DIR", "JUPYTER_DATA_DIR", "IPYTHONDIR")
+    }
+    with Server(command, port, "/lab/tree/live.ipynb", cwd=tmp_path, env=folders) as server:
+        visitor = Visitor(browser, width=1500, height=2600)
+        visitor.go(f"{server.url}?token={token}")
+        visitor.page.wait_for_function(
+            "window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel?.status === 'idle'",
+            timeout=PATIENCE * 1000,
+        )
+        yield visitor
+        visitor.close()
+
+
+def run_cell(visitor, index):
+    visitor.page.evaluate(
+        """index => {
+            jupyterapp.shell.currentWidget.content.activeCellIndex = index
+            jupyterapp.commands.execute("notebook:run-cell")
+        }""",
+        index,
+    )
+
+
+def test_dashboards_are_live_and_independent_and_a_rerun_leaves_one_running(lab):
+    def profile(cell):
+        return lab.page.evaluate(PROFILE, cell)
+
+    def wait_for(condition, what):
+        until(condition, what, PATIENCE, lab.wait)
+
+    first = lab.page.locator(".jp-CodeCell").first
+    run_cell(lab, 0)
+    wait_for(lambda: len(profile(0)) == 50, "the first dashboard")
+    start = profile(0)
+    wait_for(lambda: profile(0) != start, "it to advance")
+    first.locator("[data-setting=n] input[type=range]").press("ArrowRight")
+    wait_for(lambda: len(profile(0)) == 55, "the slider to act")
+
+    run_cell(lab, 1)
+    wait_for(lambda: len(profile(1)) == 20, "the second dashboard")
+    paused = profile(1)
+    run_cell(lab, 0)
+    wait_for(lambda: len(profile(0)) == 50, "the first dashboard again")
+    first.locator("[data-plot=profile]").scroll_into_view_if_needed()
+    run_cell(lab, 2)
+    wait_for(lambda: len(profile(0)) == 33, "code to set a setting")
+    assert "stepping: [False, True] n: 50 20" in lab.page.locator(".jp-CodeCell").nth(2).inner_text()
+    assert first.locator("[data-setting=n] input.box").input_value() == "33"
+    assert profile(1) == paused
+    assert [fault for fault in lab.faults if "outside request" in fault] == []
