@@ -64,7 +64,10 @@ class Plot(Generic[RunT]):
     def _figure(
         self, x_label: str, y_label: str, *, log_x: bool = False, log_y: bool = False, **options: Any
     ) -> figure:
-        ranges = {f"{axis}_range": Range1d(start=1, end=10, name=f"{self.key}.{axis}") for axis in "xy"}
+        ranges = {
+            f"{axis}_range": Range1d(start=1, end=10, name=f"{self.key}.{axis}", syncable=False)
+            for axis in "xy"
+        }
         plot = figure(
             x_axis_label=x_label,
             y_axis_label=y_label,
@@ -83,7 +86,9 @@ class Plot(Generic[RunT]):
 
     def _figure_to_scale(self, x_label: str, y_label: str) -> figure:
         """A figure with one scale on both axes, which shows at least what `_frame_region` asks for."""
-        ranges: dict[str, Any] = {f"{axis}_range": DataRange1d(range_padding=0) for axis in "xy"}
+        ranges: dict[str, Any] = {
+            f"{axis}_range": DataRange1d(range_padding=0, syncable=False) for axis in "xy"
+        }
         plot = self._figure(x_label, y_label, match_aspect=True, **ranges)
         corners = plot.scatter("x", "y", source=self._source("region", "x", "y"), alpha=0)
         for axis_range in ranges.values():
@@ -97,7 +102,8 @@ class Plot(Generic[RunT]):
         return f"{self.key}.{part}" if part else self.key
 
     def _source(self, part: str, *columns: str) -> ColumnDataSource:
-        return ColumnDataSource({column: [] for column in columns}, name=self._name(part))
+        # Not syncable, or a notebook would send every frame back to its kernel.
+        return ColumnDataSource({column: [] for column in columns}, name=self._name(part), syncable=False)
 
     def _fill(self, frame: Frame, part: str, *, precise: bool = False, **columns: ArrayLike) -> None:
         frame.columns(self._name(part), precise=precise, **columns)

@@ -76,7 +76,7 @@ export function render({ model, view }) {
 
   model.on("msg:custom", ({ number, packet, retire }) => {
     retired ||= retire
-    if (retire) for (const part of view.model.references()) part.setv({ name: null }, LOCAL)
+    if (retire) for (const part of view.model.references()) part.setv({ name: null }, { silent: true })
     if (retired) return
     latest = number
     acknowledgeAfterPaint()
