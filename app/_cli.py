@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from importlib.metadata import version
 
 from . import _serve
+from .studies import _command
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -12,5 +13,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser.add_argument("--version", action="version", version=version("immp-explorer"))
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     _serve.declare(commands.add_parser("serve", help="serve the dashboard", description=_serve.__doc__))
+    _command.declare(
+        commands.add_parser("study", help="rerun a claim of the paper", description=_command.__doc__)
+    )
     options = parser.parse_args(arguments)
     return options.run(options)

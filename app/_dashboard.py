@@ -12,6 +12,7 @@ from .components._shell import AppShell
 from .screens._chain import chain_screen
 from .screens._geometry import geometry_screen
 from .screens._screen import Screen
+from .screens._studies import StudiesScreen
 
 _SCREENS: dict[str, Callable[[Settings], Screen[Any]]] = {"Chain": chain_screen, "Geometry": geometry_screen}
 
@@ -21,26 +22,32 @@ class Dashboard(pn.Column):
 
     def __init__(self, settings: Settings, *, _notices: Sequence[str] = (), _owns_page: bool = False) -> None:
         self._settings = settings
-        self._screen = self._new_screen()
-        self._stage = pn.Column(self._screen.view, sizing_mode="stretch_width", margin=0)
+        self._screen: Screen[Any] | None = None
+        self._studies: StudiesScreen | None = None
+        self._stage = pn.Column(sizing_mode="stretch_width", margin=0)
+        self._change_screen()
         shell = AppShell(settings, self._stage, self._command, _notices, _owns_page)
         super().__init__(shell, sizing_mode="stretch_width", margin=0)
-        settings.param.watch(self._change_screen, "model")
+        settings.param.watch(self._change_screen, ["model", "screen"])
 
     @property
     def settings(self) -> Settings:
         return self._settings
 
-    def _new_screen(self) -> Screen[Any]:
-        return _SCREENS[CATALOG[self._settings.model].family](self._settings)
-
     def _change_screen(self, *_events: Any) -> None:
-        self._screen.close()
-        self._screen = self._new_screen()
-        self._stage.objects = [self._screen.view]
+        """A live screen is made afresh each time. The studies are kept, with their results and their run."""
+        if self._screen:
+            self._screen.close()
+        if self._settings.screen == "studies":
+            self._screen, self._studies = None, self._studies or StudiesScreen(self._settings)
+            self._stage.objects = [self._studies]
+        else:
+            self._screen = _SCREENS[CATALOG[self._settings.model].family](self._settings)
+            self._stage.objects = [self._screen.view]
 
     def _command(self, name: str) -> None:
-        {"step": self._screen.step, "reset": self._screen.reset}[name]()
+        if self._screen:
+            {"step": self._screen.step, "reset": self._screen.reset}[name]()
 
 
 def dashboard(**settings: Any) -> Dashboard:

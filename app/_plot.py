@@ -6,15 +6,18 @@ import immp_core as immp
 
 from ._notebook import prepare_notebook
 from ._trace_plot import trace_plot
+from .studies._figures import study_figure
 
 
-def plot(result: immp.Trace, *names: str) -> hv.Layout:
-    """A HoloViews figure of a trace.
+def plot(result: immp.Trace | immp.studies.StudyResult, *names: str) -> hv.Layout:
+    """A HoloViews figure of a trace, or of a study's result.
 
-    It shows the series in `names` (observables, "energy_drift", "energy_error"; by default every observable)
-    in time and as histograms, which use the trace's weights and all its replicas.
+    Of a trace it shows the series in `names` (observables, "energy_drift", "energy_error"; by default every
+    observable) in time and as histograms, which use the trace's weights and all its replicas.
     """
-    if not isinstance(result, immp.Trace):
-        raise TypeError(f"result must be a Trace, not a {type(result).__name__}")
+    if not isinstance(result, immp.Trace | immp.studies.StudyResult):
+        raise TypeError(f"result must be a Trace or a StudyResult, not a {type(result).__name__}")
+    if names and not isinstance(result, immp.Trace):
+        raise TypeError("names choose among a trace's series: a study's result takes none")
     prepare_notebook()
-    return trace_plot(result, names)
+    return trace_plot(result, names) if isinstance(result, immp.Trace) else study_figure(result)

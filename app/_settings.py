@@ -6,6 +6,8 @@ from typing import Any
 
 import param
 
+from immp_core.studies import STUDIES
+
 from ._catalog import CATALOG, SPECIFIC
 from ._numbers import Span, parse_number, quote
 
@@ -88,6 +90,8 @@ class Settings(param.Parameterized):
     seed = _Quantity(1, Span(0, 2**32 - 1, whole=True), label="Seed", doc="One seed gives one trajectory.")
     playing = param.Boolean(default=True, label="Playing", doc="False pauses the simulation.")
     theme = _Choice({"auto": "Auto", "light": "Light", "dark": "Dark"}, label="Theme")
+    screen = _Choice({"live": "Live", "studies": "Studies"}, label="Screen", doc="The model, or the studies.")
+    study = _Choice({name: study.title for name, study in STUDIES.items()}, label="Study")
 
     def __init__(self, **values: Any) -> None:
         super().__init__()
@@ -123,7 +127,7 @@ class Settings(param.Parameterized):
 
 
 NAMES = tuple(name for name in Settings.param if name != "name")
-_PER_MODEL = tuple(name for name in NAMES if name not in ("model", "playing", "theme"))
+_PER_MODEL = tuple(name for name in NAMES if name not in ("model", "playing", "theme", "screen", "study"))
 _SWITCH_WORDS = dict.fromkeys(("1", "true", "on", "yes"), True) | dict.fromkeys(
     ("0", "false", "off", "no"), False
 )

@@ -70,10 +70,14 @@ class StepFinder:
 
 
 def locate(
-    chances: Callable[[float], Floats], acceptance: float, guess: float, tolerance: float = 1e-3
+    chances: Callable[[float], Floats],
+    acceptance: float,
+    guess: float,
+    tolerance: float = 1e-3,
+    stride: float = 1.0,
 ) -> CriticalStep:
     """The step at which the mean of independent `chances` is `acceptance`, with its standard error."""
-    dt = solve(lambda dt: chances(dt).mean(), acceptance, guess, tolerance)
+    dt = solve(lambda dt: chances(dt).mean(), acceptance, guess, tolerance, stride)
     if dt == math.inf:
         return CriticalStep(dt, 0.0)
     shorter, longer = chances(dt * math.exp(-0.1)), chances(dt * math.exp(0.1))
@@ -82,18 +86,20 @@ def locate(
     return CriticalStep(dt, dt * math.hypot(error, tolerance / 2))
 
 
-def solve(rate: Callable[[float], float], target: float, guess: float, tolerance: float = 1e-10) -> float:
-    """Where a falling `rate` crosses `target`; infinite if it never does."""
+def solve(
+    rate: Callable[[float], float], target: float, guess: float, tolerance: float = 1e-10, stride: float = 1.0
+) -> float:
+    """Where a falling `rate` crosses `target`; infinite if it never does. `stride` is in ln δt."""
     from scipy.optimize import brentq
 
     excess = functools.cache(lambda log_dt: float(rate(math.exp(log_dt))) - target)
     low = high = math.log(guess)
     while excess(low) < 0:
-        low, high = low - 1, low
+        low, high = low - stride, low
         if low < math.log(_SHORTEST):
             raise ValueError(f"acceptance {target:g} is out of reach: no step above {_SHORTEST:g} gives it")
     while excess(high) >= 0:
-        low, high = high, high + 1
+        low, high = high, high + stride
         if high > math.log(_LONGEST):
             return math.inf
     return math.exp(brentq(excess, low, high, xtol=tolerance))

@@ -7,12 +7,13 @@ import param
 from .._catalog import CATALOG
 from .._settings import Settings, names_for, span_for, to_text
 
-TABS = tuple(dict.fromkeys(entry.family for entry in CATALOG.values()))
+STUDIES_TAB = "Studies"
+TABS = (*dict.fromkeys(entry.family for entry in CATALOG.values()), STUDIES_TAB)
 _HEADER = ("theme",)
 _TOP = ("model",)
 _SLIDERS = ("nu_bar", "epsilon", "dt", "n", "speed")
 _MAIN = (*_SLIDERS, "metropolis", "thermostat", "twin", "magnify")
-_WITH_OWN_BUTTON = ("playing",)
+_WITH_OWN_BUTTON = ("playing", "screen", "study")
 
 
 def form_for(model: str) -> dict[str, Any]:

@@ -11,7 +11,8 @@ from .._assets import read
 from .._catalog import CATALOG
 from .._links import to_query
 from .._settings import NAMES, Settings, from_text, to_text
-from ._form import TABS, form_for
+from ..studies._autotune import AutoTune
+from ._form import STUDIES_TAB, TABS, form_for
 from ._send import send
 
 
@@ -40,6 +41,7 @@ class AppShell(JSComponent):
             stage=stage, notices=list(notices), owns_page=owns_page, sizing_mode="stretch_width", margin=0
         )
         self._settings, self._command = settings, command
+        self._tuner = AutoTune(settings, lambda busy, text: send(self, {"tuning": text, "busy": busy}))
         self._being_set: str | None = None
         self._form_model: str | None = None
         self._last_in_tab = {entry.family: model for model, entry in reversed(CATALOG.items())}
@@ -64,8 +66,12 @@ class AppShell(JSComponent):
                 self._set(name, text)
             case {"type": "preset", "name": str(name)} if name in presets:
                 self._settings.assign(**presets[name])
+            case {"type": "tab", "name": str(name)} if name == STUDIES_TAB:
+                self._settings.screen = "studies"
             case {"type": "tab", "name": str(name)} if name in TABS:
-                self._settings.model = self._last_in_tab[name]
+                self._settings.assign(model=self._last_in_tab[name], screen="live")
+            case {"type": "tune"} if self._settings.screen == "live":
+                self._tuner.press()
             case {"type": "ready"}:
                 self._show_settings()
             case {"type": "step" | "reset" as command}:

@@ -50,6 +50,17 @@ function createSender(model) {
   }
 }
 
+function createTuner(command) {
+  const title = "Choose ν̄ and δt for 90 % acceptance"
+  const button = h("button", { onclick: () => command("tune"), title }, "Auto-tune")
+  const note = h("p", { class: "help", role: "status" })
+  const show = ({ tuning, busy }) => {
+    setText(button, busy ? "Cancel tuning" : "Auto-tune")
+    setText(note, tuning)
+  }
+  return { element: h("div", { class: "tuner" }, button, note), show }
+}
+
 function createNotice(text) {
   const dismiss = h("button", { "aria-label": "Dismiss", onclick: () => notice.remove() }, "×")
   const notice = h("div", { class: "notice", role: "alert" }, h("p", {}, text), dismiss)
@@ -57,8 +68,8 @@ function createNotice(text) {
 }
 
 /** Canvases read their colours from CSS when they paint, so a new theme needs a new paint. */
-function repaintPlots(view) {
-  for (const child of view.views.all_views()) child.request_repaint?.()
+function repaintPlots() {
+  for (const child of Bokeh.index.all_views()) child.request_repaint?.()
 }
 
 export function render({ model, view }) {
@@ -74,6 +85,7 @@ export function render({ model, view }) {
 
   const transport = createTransport(set, command)
   controls.push({ name: "playing", ...transport })
+  const tuner = createTuner(command)
   const tabs = model.form.tabs.map((name) => h("button", { onclick: () => command("tab", { name }) }, name))
   const fields = h("div", { class: "fields" })
   const folded = h("div", { class: "fields" })
@@ -95,6 +107,7 @@ export function render({ model, view }) {
       { class: "panel", "aria-label": "Controls" },
       h("div", { class: "lead" }, model.form.top.map(place), transport.element),
       presets,
+      tuner.element,
       fields,
       h("details", { class: "more" }, h("summary", {}, "More settings"), folded),
     ),
@@ -109,13 +122,16 @@ export function render({ model, view }) {
     const isFirst = !shell.dataset.theme
     shell.dataset.theme = resolved
     if (model.owns_page) document.documentElement.dataset.theme = resolved
-    if (!isFirst) repaintPlots(view)
+    if (!isFirst) repaintPlots()
   }
 
   let addressTimer = null
   const showValues = () => {
     const { values, echo } = state
     for (const { name, show } of controls) if (name in values) show(values[name], name === echo)
+    shell.dataset.screen = values.screen
+    const current = values.screen === "studies" ? "Studies" : model.form.tab
+    for (const tab of tabs) tab.setAttribute("aria-current", tab.textContent === current ? "page" : "false")
   }
   const showState = () => {
     showValues()
@@ -127,7 +143,6 @@ export function render({ model, view }) {
   const lasting = [...controls]
   const showForm = () => {
     controls = [...lasting]
-    for (const tab of tabs) tab.setAttribute("aria-current", tab.textContent === model.form.tab ? "page" : "false")
     fields.replaceChildren(...model.form.main.map(place))
     folded.replaceChildren(...model.form.folded.map(place))
     presets.replaceChildren(
@@ -141,6 +156,7 @@ export function render({ model, view }) {
   model.on("notices", showNotices)
   model.on("msg:custom", (message) => {
     if (message.refused) controlsOf(message.refused)[0]?.refuse?.(message.reason)
+    if ("tuning" in message) tuner.show(message)
     if (!message.state) return
     state = message.state
     showState()

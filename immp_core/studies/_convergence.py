@@ -64,8 +64,8 @@ def _conclude(given: Given, data: Gathered) -> Conclusion:
     ]
     label = "mean square distance from ν̄ = 0"
     charts = [
-        Chart("It vanishes with the penalty", "penalty ν̄", label, tuple(curves), True, True),
-        Chart("It levels off with the size", "N", label, tuple(across), True, True),
+        Chart("Against the penalty", "penalty ν̄", label, tuple(curves), True, True),
+        Chart("Against the size", "N", label, tuple(across), True, True),
     ]
     findings = [
         above("Exponent of ν̄ in the largest distance over all N", exponent(nu_bars, worst), 0),
@@ -87,7 +87,8 @@ def _conclude(given: Given, data: Gathered) -> Conclusion:
     ]
     protocol = (
         f"Harmonic chain, N = {listed(sizes)}, γ = {given.gamma:g}, γ_z = 0, no Metropolis test. "
-        f"The distance is Σ(q − q₀)²/N at time {given.duration:g}, over {given.runs} runs. All penalties share their "
+        f"The distance is Σ(q − q₀)²/N at time {given.duration:g}, over {given.runs} runs. "
+        "All penalties share their "
         "noise, their equilibrium positions and their leapfrog step, a quarter of Verlet's bound, and start "
         "with each mode's kinetic energy the same."
     )

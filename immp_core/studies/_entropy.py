@@ -71,7 +71,7 @@ entropy = Study(
     (
         _parameter.particles(40, 100),
         _parameter.penalty(),
-        _parameter.duration(100, 100, low=10),
+        _parameter.duration(60, 60, low=10),
         _parameter.runs(48, 200),
         _parameter.friction(),
     ),

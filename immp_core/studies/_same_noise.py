@@ -7,7 +7,7 @@ import numpy as np
 from immp_core._arrays import Floats
 from immp_core.studies import _parameter
 from immp_core.studies._chains import OBSERVABLES, PERIOD, label_of, role_of, steps_in, trajectories
-from immp_core.studies._estimates import Estimate, below, bootstrap, line, mean_line
+from immp_core.studies._estimates import Estimate, below, bootstrap, line, mean_line, near
 from immp_core.studies._parts import Part
 from immp_core.studies._result import Chart
 from immp_core.studies._study import Conclusion, Gathered, Given, Study
@@ -53,7 +53,15 @@ def _conclude(given: Given, data: Gathered) -> Conclusion:
         curves = [mean_line(label_of(square), "immp", times, np.abs(gap)) for square, gap in gaps.items()]
         partings.append(Chart(f"Distance from Verlet's {name}", "time", "mean distance", tuple(curves)))
         weakest, strongest = label_of(squares[0]), label_of(squares[-1])
+        courses = [data[square][name] - data[square][name][:, :1] for square in (squares[-1], 0)]
         findings += [
+            near(
+                f"The {name}: distance travelled from the start at {strongest}, over Verlet's",
+                _root_ratio(*courses),
+                1,
+                0.25,
+                resolution=0.6,
+            ),
             below(
                 f"The {name}: distance from Verlet at {strongest}, over that between two unrelated runs",
                 _root_ratio(gaps[squares[-1]], verlet - np.roll(verlet, 1, axis=0)),
@@ -84,7 +92,7 @@ def _conclude(given: Given, data: Gathered) -> Conclusion:
 same_noise = Study(
     "same-noise",
     "Same noise",
-    "Under one noise, the penalty smooths the length and the midpoint but leaves their slow course alone.",
+    "Under one noise, the penalty smooths the length and the midpoint but leaves their course alone.",
     "Figure 1 draws both over a short time at N = 500, for ν̄² from 10⁻⁴ to 5·10⁻³. It prints no numbers.",
     (
         _parameter.particles(500, 500),

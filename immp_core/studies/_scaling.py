@@ -54,7 +54,8 @@ def from_rest(n: int, square: float, runs: int, steps: int, seed: int) -> Arrays
             DoubleWellChain(n), runs, steps, steps, threads=1, **settings
         ).acceptance_by_replica
 
-    return {"step": np.array([locate(rates, 0.5, 15 * safe_step(n, square), tolerance=0.01)])}
+    # Upwards in short strides, to the first crossing: at some longer steps a cold chain accepts more again.
+    return {"step": np.array([locate(rates, 0.5, 6 * safe_step(n, square), tolerance=0.01, stride=0.3)])}
 
 
 def _step(data: Gathered, protocol: str, n: int, square: float) -> Estimate:

@@ -107,8 +107,8 @@ def _conclude(given: Given, data: Gathered) -> Conclusion:
     )
     flow = (points("IMMP", "immp", epsilons, gaps),)
     charts += [
-        Chart("The steps converge", "ε", f"distance from ε = 0 after {_FLOW_STEPS} steps", flow, True, True),
-        Chart("The statistics converge", "ε", "mean of cos 2t on the ellipse", statistics, log_x=True),
+        Chart("The ellipse's flow", "ε", f"distance from ε = 0 after {_FLOW_STEPS} steps", flow, True, True),
+        Chart("The ellipse's statistics", "ε", "mean of cos 2t on the ellipse", statistics, log_x=True),
     ]
     findings.append(
         above("Exponent of ε in the distance from the steps at ε = 0", exponent(epsilons[:3], gaps[:3]), 0)

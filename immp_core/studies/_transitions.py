@@ -95,8 +95,8 @@ def _conclude(given: Given, data: Gathered) -> Conclusion:
     ]
     protocol = (
         f"Double-well chain, equilibrium starts, γ = {given.gamma:g}, γ_z = 0, no Metropolis test, "
-        f"thermostat and readings every {PERIOD:g}. The time is the length of a run, {given.duration:g}, over "
-        f"its mean number of crossings between {_LOW} and {_HIGH} in either direction. Runs: "
+        f"thermostat and readings every {PERIOD:g}. The time is the length of a run, {given.duration:g}, "
+        f"over its mean number of crossings between {_LOW} and {_HIGH} in either direction. Runs: "
         f"{', '.join(f'{_runs(given, n)} at N = {n}' for n in sizes)}. An exponent within ±0.25 counts as "
         "order 1. The paper does not say how it counts, or whether it rejects."
     )

@@ -128,7 +128,7 @@ class Visitor:
         return self.wait_for_board()
 
     def wait_for_board(self):
-        self.page.locator(".board:not([aria-busy])").wait_for(timeout=PATIENCE * 1000)
+        self.page.locator(":is(.board, .studies):not([aria-busy])").wait_for(timeout=PATIENCE * 1000)
         return self
 
     def close(self):

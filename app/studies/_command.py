@@ -1,0 +1,147 @@
+"""Rerun a claim of the paper. Writes NAME.html, NAME.csv and NAME.json, and for `all` also report.html.
+
+Finished parts are kept in DIR/parts, so that an interrupted run carries on when it is started again.
+"""
+
+import argparse
+import os
+import sys
+from collections.abc import Iterator
+from concurrent.futures import Executor, ThreadPoolExecutor
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from immp_core.studies import Study
+
+_CONNECT_SECONDS = 10
+
+
+def declare(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("name", nargs="?", metavar="NAME", help="a study, or `all`; leave out to list them")
+    parser.add_argument("--quick", action="store_true", help="about ten seconds each, not the paper's size")
+    parser.add_argument(
+        "--out", type=Path, default="immp-studies", metavar="DIR", help="default: %(default)s"
+    )
+    parser.add_argument("--seed", help="default: 1")
+    parser.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="PARAMETER=VALUE",
+        help="such as sizes=100,200; may repeat",
+    )
+    parser.add_argument("--settings", type=Path, metavar="FILE", help="repeat the run that saved this file")
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument("--workers", type=int, metavar="N", help="threads; default: one for each processor")
+    where.add_argument("--scheduler", metavar="ADDRESS", help="a Dask scheduler, such as tcp://HOST:8786")
+    parser.set_defaults(run=_study)
+
+
+def _study(options: argparse.Namespace) -> int:
+    try:
+        if options.name is None and options.settings is None:
+            _list_studies()
+            return 0
+        chosen = _choose(options)
+        with _executor(options) as executor:
+            _run(chosen, options, executor)
+    except (OSError, TypeError, ValueError) as error:
+        print(f"immp study: {error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print(
+            "\nimmp study: interrupted. The same command carries on from here.", file=sys.stderr, flush=True
+        )
+        sys.stdout.flush()
+        # An orderly exit would wait for the threads to finish their parts.
+        os._exit(130)
+    return 0
+
+
+def _list_studies() -> None:
+    from immp_core.studies import STUDIES
+
+    from ._text import to_text
+
+    for study in STUDIES.values():
+        _say(f"{study.name}: {study.claim}")
+        for name, value in study.settings(quick=False).items():
+            _say(f"    {name} = {to_text(value)}")
+
+
+def _say(text: str) -> None:
+    """Print, even to a console that has no Greek."""
+    encoding = sys.stdout.encoding or "utf-8"
+    print(text.encode(encoding, "replace").decode(encoding), flush=True)
+
+
+def _choose(options: argparse.Namespace) -> list[tuple["Study", dict[str, Any]]]:
+    """Each study with its settings, all checked before any runs."""
+    from immp_core.studies import STUDIES
+
+    from ._text import from_text, read_settings
+
+    name, saved = (options.name or "").lower().replace("_", "-"), {}
+    if options.settings:
+        study, saved = read_settings(options.settings)
+        if name not in ("", study.name):
+            raise ValueError(f"{options.settings} holds the settings of {study.name}, not of {name}")
+        name = study.name
+    if name != "all" and name not in STUDIES:
+        raise ValueError(f"there is no study {name!r}; choose all, {', '.join(STUDIES)}")
+    if name == "all" and options.set:
+        raise ValueError("--set needs one study, since each has its own parameters")
+    texts = dict(pair.partition("=")[::2] for pair in options.set)
+    texts |= {} if options.seed is None else {"seed": options.seed}
+    chosen = []
+    for study in STUDIES.values() if name == "all" else [STUDIES[name]]:
+        known = {parameter.name: parameter for parameter in study.parameters}
+        changes = {key: from_text(known[key], text) if key in known else text for key, text in texts.items()}
+        chosen.append((study, study.settings(quick=options.quick, **{**saved, **changes})))
+    return chosen
+
+
+@contextmanager
+def _executor(options: argparse.Namespace) -> Iterator[Executor]:
+    if options.scheduler is None:
+        from immp_core._checks import integer
+        from immp_core.ensemble import _processors
+
+        workers = _processors() if options.workers is None else integer("--workers", options.workers, 1, 1024)
+        pool = ThreadPoolExecutor(workers)
+        try:
+            yield pool
+        finally:
+            pool.shutdown(wait=False, cancel_futures=True)
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ValueError("--scheduler needs Dask: pip install 'immp-explorer[dask]'") from None
+    with Client(options.scheduler, timeout=_CONNECT_SECONDS, set_as_default=False) as client:
+        if not client.nthreads():
+            _say("The cluster has no workers yet: waiting for one.")
+        yield client.get_executor(pure=False)
+
+
+def _run(
+    chosen: list[tuple["Study", dict[str, Any]]], options: argparse.Namespace, executor: Executor
+) -> None:
+    from immp_core._files import write_atomically
+
+    from ._exhibit import exhibit
+    from ._report import report
+
+    folder, exhibits = options.out, []
+    for study, settings in chosen:
+        result = study(executor=executor, store=folder / "parts", progress=sys.stderr.isatty(), **settings)
+        exhibits.append(shown := exhibit(result))
+        for suffix, text in (("csv", shown.csv), ("json", shown.settings), ("html", report([shown]))):
+            write_atomically(folder / f"{study.name}.{suffix}", text.encode())
+        _say(f"{study.name}: {result.summary}")
+    page = folder / f"{'report' if len(exhibits) > 1 else exhibits[0].name}.html"
+    if len(exhibits) > 1:
+        write_atomically(page, report(exhibits).encode())
+    _say(f"Open {page}")

@@ -1,0 +1,19 @@
+// Draws a study's charts, each a Bokeh document of its own, into the `.plot` elements of its markup.
+
+/** Resolves to a function that removes them again. */
+async function drawPlots(root, json) {
+  const items = JSON.parse(json)
+  const removers = []
+  for (const [index, place] of [...root.querySelectorAll(".plot")].entries()) {
+    if (!place.isConnected) break
+    const [view] = (await Bokeh.embed.embed_item(items[index], place)).roots
+    const { document } = view.model
+    removers.push(() => {
+      document.clear()
+      Bokeh.documents.splice(Bokeh.documents.indexOf(document), 1)
+    })
+    // Let the page answer its user between charts.
+    await new Promise((resolve) => setTimeout(resolve))
+  }
+  return () => removers.forEach((remove) => remove())
+}

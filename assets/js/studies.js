@@ -1,0 +1,148 @@
+// The Studies screen: the list of studies, the form of one, its progress and its result.
+
+const DOWNLOADS = { csv: "Data (CSV)", html: "Figure (HTML)", json: "Settings (JSON)" }
+const VERDICT_MARKS = { confirmed: "✓", "partly confirmed": "±", "not confirmed": "✗", inconclusive: "?" }
+
+/** A box for several numbers: the control for one, made wide and left to show its text as it is. */
+function listControl(field, send) {
+  const control = numberControl(field, send)
+  const box = control.element.querySelector("input")
+  box.maxLength = field.longest
+  control.element.classList.add("list")
+  const show = (text) => {
+    control.refuse(null)
+    box.value = text
+  }
+  box.addEventListener("keydown", (event) => event.key === "Escape" && event.stopImmediatePropagation(), true)
+  return { ...control, show }
+}
+
+function createForm(send) {
+  const fields = h("div", { class: "fields" })
+  const cost = h("p", { class: "help cost" })
+  const sizeButton = (size, label) => h("button", { "data-size": size, onclick: () => send({ type: "size", size }) }, label)
+  const sizes = [sizeButton("quick", "Quick size"), sizeButton("full", "Paper's size")]
+  let name = null
+  let controls = new Map()
+  const inputOf = (control) => control.element.querySelector("input, select")
+  const submit = (type) => {
+    const texts = Object.fromEntries([...controls].map(([key, control]) => [key, inputOf(control).value]))
+    send({ type, name, texts })
+  }
+  const show = (order) => {
+    if (name !== order.name) {
+      name = order.name
+      const edit = () => submit("edit")
+      const kinds = { ...CONTROLS, list: listControl }
+      controls = new Map(order.fields.map((field) => [field.name, kinds[field.kind]({ ...field, name: `study-${field.name}` }, edit)]))
+      fields.replaceChildren(...[...controls.values()].map((control) => control.element))
+    }
+    for (const [key, control] of controls) {
+      const input = inputOf(control)
+      // The answer to an earlier edit must not undo what is being typed now.
+      const isTyping = input.matches("input:focus") && input.getAttribute("aria-invalid") !== "true"
+      if (key in order.problems) control.refuse?.(order.problems[key])
+      else if (!isTyping) {
+        control.refuse?.(null)
+        control.show(order.values[key])
+      }
+    }
+    for (const button of sizes) button.setAttribute("aria-pressed", String(button.dataset.size === order.size))
+    setText(cost, order.problems[""] ?? order.cost)
+    cost.classList.toggle("error", "" in order.problems)
+  }
+  const buttons = h("div", { class: "sizes", role: "group", "aria-label": "Size" }, sizes)
+  return { element: h("section", { class: "sheet form", "aria-label": "Parameters" }, buttons, fields, cost), show, submit }
+}
+
+function createProgress(onRun, onCancel) {
+  const run = h("button", { class: "primary", onclick: onRun }, "Run")
+  const cancel = h("button", { onclick: onCancel }, "Cancel")
+  const sentence = h("p", { class: "sentence", role: "status" })
+  const bar = h("progress", { max: 1, "aria-label": "Progress" })
+  const element = h("div", { class: "sheet progress" }, run, cancel, sentence, bar)
+  const show = (status) => {
+    const busy = status.level === "busy"
+    element.dataset.level = status.level
+    // Not `disabled`, which would drop the keyboard's focus.
+    run.setAttribute("aria-disabled", String(busy))
+    cancel.setAttribute("aria-disabled", String(!busy))
+    setText(sentence, status.sentence)
+    bar.hidden = !busy
+    bar.value = status.fraction ?? 0
+  }
+  return { element, show }
+}
+
+function save({ name, text }) {
+  const href = URL.createObjectURL(new Blob([text]))
+  h("a", { href, download: name }).click()
+  setTimeout(() => URL.revokeObjectURL(href), 60_000)
+}
+
+export function render({ model, view }) {
+  const send = (message) => model.send_msg(message)
+  const choose = (name) => send({ type: "choose", name })
+  const entries = model.titles.map(([name, title]) =>
+    h("button", { onclick: () => choose(name) }, h("span", {}, title), h("span", { class: "outcome", role: "img" })),
+  )
+  const options = model.titles.map(([name, title], index) => [name, `${index + 1}. ${title}`])
+  const picker = choiceControl({ name: "study", label: "Study", symbol: "", options }, choose)
+  const [title, claim, paper] = [h("h2"), h("span"), h("span")]
+  const form = createForm(send)
+  const progress = createProgress(
+    () => form.submit("run"),
+    () => send({ type: "cancel" }),
+  )
+  const result = h("div", { class: "result" })
+  const downloads = h(
+    "div",
+    { class: "downloads", role: "group", "aria-label": "Downloads" },
+    "Download",
+    Object.entries(DOWNLOADS).map(([what, label]) => h("button", { onclick: () => send({ type: "download", what }) }, label)),
+  )
+  const about = [h("p", {}, h("b", {}, "Claim. "), claim), h("p", {}, h("b", {}, "In the paper. "), paper)]
+  const list = h("ol", {}, entries.map((entry) => h("li", {}, entry)))
+  const screen = h(
+    "div",
+    { class: "studies", "aria-busy": "true" },
+    h("div", { class: "side" }, h("nav", { class: "sheet", "aria-label": "Studies" }, list, picker.element), form.element),
+    h("section", { class: "sheet about" }, title, about),
+    progress.element,
+    h("div", { class: "outputs" }, downloads, result),
+  )
+
+  // One drawing at a time; each begins by removing the last.
+  let drawn = Promise.resolve(() => {})
+  const draw = ({ markup = "", plots = "[]" }) => {
+    drawn = drawn.then((remove) => {
+      remove()
+      result.innerHTML = markup
+      downloads.hidden = !markup
+      return drawPlots(result, plots)
+    })
+  }
+  const showOrder = (order) => {
+    screen.removeAttribute("aria-busy")
+    setText(title, order.title)
+    setText(claim, order.claim)
+    setText(paper, order.paper)
+    picker.show(order.name)
+    form.show(order)
+    model.titles.forEach(([name], index) => entries[index].setAttribute("aria-current", String(name === order.name)))
+  }
+  const showVerdicts = (verdicts) => {
+    for (const [index, [name]] of model.titles.entries()) {
+      const mark = entries[index].lastChild
+      mark.hidden = !verdicts[name]
+      mark.title = mark.ariaLabel = verdicts[name] ?? ""
+      setText(mark, VERDICT_MARKS[verdicts[name]] ?? "")
+    }
+  }
+
+  const handlers = { order: showOrder, verdicts: showVerdicts, status: progress.show, result: draw, file: save }
+  model.on("msg:custom", (message) => Object.entries(message).forEach(([kind, value]) => handlers[kind](value)))
+  model.on("remove", () => draw({}))
+  whenIdle(model, view, () => send({ type: "ready" }))
+  return screen
+}
