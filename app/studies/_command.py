@@ -83,7 +83,8 @@ def _choose(options: argparse.Namespace) -> list[tuple["Study", dict[str, Any]]]
 
     from ._text import from_text, read_settings
 
-    name, saved = (options.name or "").lower().replace("_", "-"), {}
+    name = (options.name or "").lower().replace("_", "-")
+    saved: dict[str, Any] = {}
     if options.settings:
         study, saved = read_settings(options.settings)
         if name not in ("", study.name):
