@@ -4,14 +4,23 @@ from functools import partial
 from typing import Any
 
 from panel.custom import JSComponent
+from panel.io.notebook import push_on_root
 from panel.models.esm import ESMEvent
+
+
+def _send_in_notebook(component: JSComponent, message: dict[str, Any]) -> None:
+    """In VS Code a widget shows the model, in a document that Panel does not know of and never writes to."""
+    for root, (model, _) in list(component._models.items()):
+        if model.document is not None:
+            model.document.callbacks.send_event(ESMEvent(model=model, data=message))
+            push_on_root(root)
 
 
 def send(component: JSComponent, message: dict[str, Any]) -> None:
     """On a server this goes through Bokeh: Panel's own writes log tracebacks if the tab has just closed."""
     models = [model for model, _ in component._models.values() if model.document is not None]
     if not all(model.document.session_context for model in models):
-        component._send_msg(message)
+        _send_in_notebook(component, message)
         return
     for model in models:
         deliver = partial(model.document.callbacks.send_event, ESMEvent(model=model, data=message))

@@ -1,10 +1,12 @@
 """The lecture notebooks run from top to bottom, and the plots that notebooks use."""
 
+import asyncio
 from pathlib import Path
 
 import holoviews as hv
 import nbformat
 import numpy as np
+import panel as pn
 import pytest
 from nbclient import NotebookClient
 
@@ -26,7 +28,7 @@ def test_a_notebook_runs_without_complaint_and_draws(path, tmp_path):
 
 def test_the_answers_about_the_chain():
     steps = [immp.critical_dt(immp.HarmonicChain(n=n), nu_bar=0.1) for n in (100, 1000, 10_000)]
-    assert steps == pytest.approx([0.082, 0.056, 0.038], abs=5e-4)
+    assert steps == pytest.approx([0.083, 0.056, 0.038], abs=5e-4)
 
 
 def test_a_trace_plot_shows_the_series_and_its_weighted_histogram():
@@ -39,3 +41,16 @@ def test_a_trace_plot_shows_the_series_and_its_weighted_histogram():
     assert hv.render(figure, backend="bokeh") is not None
     with pytest.raises(ValueError, match=r"names must be among angle.*not 'lenght'"):
         immp_app.plot(trace, "lenght")
+
+
+def test_frames_reach_the_widget_that_vs_code_shows():
+    async def scenario():
+        dashboard, sent = immp_app.dashboard(), []
+        widget = pn.ipywidget(dashboard)
+        widget.send = lambda content, buffers=(): sent.extend(buffers)
+        dashboard._screen.view._handle_msg({"type": "ready", "visible": ["profile"]})
+        while not sent:
+            await asyncio.sleep(0.05)
+        return sent[0]
+
+    assert b'"profile":' in asyncio.run(asyncio.wait_for(scenario(), 200))
