@@ -1,32 +1,75 @@
 """The dashboard as a whole page, for one visitor."""
 
 import logging
+from collections.abc import Callable
+from functools import partial
 from urllib.parse import quote
 
 import panel as pn
+from bokeh.document import Document
+from bokeh.models import Spacer
 from panel.io.resources import BASE_TEMPLATE
 
 from ._assets import read
 from ._dashboard import Dashboard
 from ._links import from_query
+from .hosting._limits import limits
+from .hosting._memory import exempt_what_is_loaded
+from .hosting._seats import SEATS
+from .hosting._shortcuts import take_shortcuts
+from .hosting._visit import expect_visit, report_fault
 
 _TITLE = "IMMP Explorer"
 _TEMPLATE = BASE_TEMPLATE.environment.from_string('{% extends "base.html" %}' + read("page.html"))
 _ICON = "data:image/svg+xml," + quote(read("logo.svg"))
+_CONNECTION = {
+    "connection_script": read("js/dom.js", "js/connection.js"),
+    "connection_style": read("css/connection.css"),
+}
 
-# Closing a tab in the middle of a frame is no fault.
+take_shortcuts()
+# Closing a tab in the middle of a message is no fault.
 for _logger in ("bokeh.server.views.ws", "panel.io.document"):
     logging.getLogger(_logger).addFilter(lambda record: "as connection was closed" not in str(record.msg))
 
 
 def open_page() -> None:
-    """Fill the document that is being served, from the settings in its address."""
+    """Prepare the document that is being served. The dashboard is built when the browser connects."""
+    exempt_what_is_loaded()
+    document = pn.state.curdoc
+    assert document is not None
+    document.title, document.template = _TITLE, _TEMPLATE
+    allowed = limits()
+    document.template_variables.update(
+        _CONNECTION,
+        app_favicon=_ICON,
+        apple_icon=_ICON,
+        full=not SEATS.has_room(),
+        limits={
+            "visitors": allowed.visitors,
+            "messageBytes": allowed.message_bytes,
+            "timeoutSeconds": allowed.timeout_seconds,
+        },
+    )
+    # The page reconnects by itself; Bokeh's way needs a session that is still there.
+    document.config.update(reconnect_session=False, notify_connection_status=False)
+    # Holds the dashboard's place in the HTML.
+    document.add_root(Spacer())
+    expect_visit(document, partial(_build, document))
+
+
+def _build(document: Document) -> Callable[[], None]:
+    """Make the dashboard from the settings in the address."""
     query = {
         name: values[-1].decode(errors="replace")
         for name, values in pn.state.session_args.items()
         if not name.startswith("bokeh-")
     }
     settings, notices = from_query(query)
-    document = Dashboard(settings, _notices=notices, _owns_page=True).server_doc(title=_TITLE, location=False)
-    document.template = _TEMPLATE
-    document.template_variables.update(app_favicon=_ICON, apple_icon=_ICON)
+    return partial(_show, document, Dashboard(settings, _notices=notices, _owns_page=True))
+
+
+def _show(document: Document, dashboard: Dashboard) -> None:
+    pn.config.exception_handler = report_fault
+    document.clear()
+    dashboard.server_doc(document, title=_TITLE, location=False)

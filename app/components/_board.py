@@ -10,7 +10,7 @@ from panel.custom import Children, JSComponent
 from .._assets import read, typeset
 from ..plots._plot import Plot
 from ..streaming._socket import send_without_delay
-from ._send import send
+from ._send import send_frame
 
 
 class PlotBoard(JSComponent):
@@ -39,7 +39,7 @@ class PlotBoard(JSComponent):
         self._receive = receive
 
     def send_frame(self, number: int, packet: bytes) -> None:
-        send(self, {"number": number, "packet": packet})
+        send_frame(self, number, packet)
 
     def retire(self) -> None:
         """Free the names of the sources, which a browser otherwise remembers for a while."""

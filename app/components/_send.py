@@ -7,6 +7,8 @@ from panel.custom import JSComponent
 from panel.io.notebook import push_on_root
 from panel.models.esm import ESMEvent
 
+from ..hosting._visit import visit_of
+
 
 def _send_in_notebook(component: JSComponent, message: dict[str, Any]) -> None:
     """In VS Code a widget shows the model, in a document that Panel does not know of and never writes to."""
@@ -25,3 +27,12 @@ def send(component: JSComponent, message: dict[str, Any]) -> None:
     for model in models:
         deliver = partial(model.document.callbacks.send_event, ESMEvent(model=model, data=message))
         model.document.add_next_tick_callback(deliver)
+
+
+def send_frame(component: JSComponent, number: int, packet: bytes) -> None:
+    """On a page of our own, frames and their acknowledgements take a shorter way."""
+    for model, _ in component._models.values():
+        if visit := visit_of(model.document):
+            visit.send_frame(model.id, component, number, packet)
+            return
+    send(component, {"number": number, "packet": packet})

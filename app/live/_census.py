@@ -89,6 +89,7 @@ class Census(Task):
     shown_in = ("length", "midpoint", "histogram", "ratio")
     head_start = 0.3
     patience = 0.15
+    shareable = True
 
     def __init__(
         self, model: immp.Model, dynamics: Mapping[str, Any], seed: int, names: tuple[str, ...]

@@ -1,11 +1,15 @@
 """Measurements that run beside the live simulation, a slice at a time."""
 
 import math
+import threading
 import time
 from collections.abc import Collection, Hashable, Iterator
 from typing import Any, ClassVar, TypeVar
+from weakref import WeakValueDictionary
 
 import immp_core as immp
+
+from ..streaming._workers import RUNNING
 
 _SLICE = 0.012
 
@@ -24,12 +28,15 @@ class Task:
     head_start: ClassVar[float] = float("inf")
     # Seconds to wait before starting, so that a dragged slider does not start dear work at every stop.
     patience: ClassVar[float] = 0.0
+    # Whether the pages of a crowded server make do with one task among all that have the same arguments.
+    shareable: ClassVar[bool] = False
 
     def __init__(self) -> None:
         self.done = False
         self.spent = 0.0
         self.resume_at = time.monotonic() + self.patience
         self._pieces = self.work()
+        self._advancing = threading.Lock()
 
     def work(self) -> Iterator[None]:
         raise NotImplementedError
@@ -42,7 +49,8 @@ class Task:
     def advance(self) -> None:
         began = time.thread_time()
         try:
-            next(self._pieces)
+            with self._advancing:
+                next(self._pieces)
         except StopIteration:
             self.done = True
         except Exception:
@@ -52,6 +60,15 @@ class Task:
 
 
 TaskT = TypeVar("TaskT", bound=Task)
+
+_shared: WeakValueDictionary[str, Any] = WeakValueDictionary()
+
+
+def _start(kind: type[TaskT], arguments: tuple[Any, ...]) -> TaskT:
+    task = kind(*arguments)
+    if kind.shareable and RUNNING.crowded:
+        return _shared.setdefault(repr((kind, arguments)), task)
+    return task
 
 
 class Survey:
@@ -64,7 +81,7 @@ class Survey:
         """The task for a role: the running one if it has these arguments, else a new one."""
         known, task = self._tasks.get(role, (None, None))
         if not isinstance(task, kind) or known != arguments:
-            task = kind(*arguments)
+            task = _start(kind, arguments)
             self._tasks = {**self._tasks, role: (arguments, task)}
         return task
 

@@ -10,12 +10,16 @@ import time
 from collections.abc import Callable
 from typing import Protocol
 
-from ._workers import FRAMES
+from ..hosting._visit import report_fault
+from ._workers import FRAMES, RUNNING, Allowance, turns
 
 FRAME_PERIOD = 1 / 30
 MOST_IN_FLIGHT = 3
 # A change is answered early, though not so often that a dragged slider doubles the frame rate.
 _EARLIEST_ANSWER = FRAME_PERIOD / 2
+# A page may take this many times an even share of the processor, and this many seconds at a stretch.
+_FAIR_SHARES = 3
+_BURST = 0.15
 
 Rendered = tuple[bytes | None, list[Callable[[], None]]]
 
@@ -34,6 +38,8 @@ class FrameLoop:
         self._sent = self._seen = 0
         self._began = self._due = 0.0
         self._hurry = asyncio.Event()
+        self._changed = False
+        self._allowance = Allowance(supply=_FAIR_SHARES, burst=_BURST)
         self._task: asyncio.Task[None] | None = None
         self._home: tuple[asyncio.AbstractEventLoop, contextvars.Context] | None = None
 
@@ -57,6 +63,7 @@ class FrameLoop:
             home[0].call_soon_threadsafe(self._hurry_up)
 
     def _hurry_up(self) -> None:
+        self._changed = True
         self._hurry.set()
         self._start()
 
@@ -70,25 +77,49 @@ class FrameLoop:
         return self._home is not None and has_room and self._producer.wants_frame()
 
     async def _run(self) -> None:
-        while self._may_send():
-            await self._wait_for_turn()
-            message, callbacks = await asyncio.wrap_future(FRAMES.submit(self._producer.prepare()))
+        try:
+            while self._may_send():
+                await self._wait_until_due()
+                if rest := self._allowance.spend(await self._make_frame()):
+                    await asyncio.sleep(rest)
+        except Exception as error:
+            report_fault(error)
+
+    async def _make_frame(self) -> float:
+        """Returns the processor time that it took."""
+        RUNNING.mark(self)
+        with turns().request(lambda: self._changed) as turn:
+            await turn
             if self._home is None:
-                return
+                return 0.0
+            self._begin()
+            work = FRAMES.submit(_timed, self._producer.prepare())
+            (message, callbacks), seconds = await asyncio.wrap_future(work)
+        if self._home is not None:
             if message is not None:
                 self._sent += 1
                 self._send(self._sent, message)
             for callback in callbacks:
                 callback()
+        return seconds
 
-    async def _wait_for_turn(self) -> None:
-        alarm = asyncio.get_running_loop().call_later(self._due - time.monotonic(), self._hurry.set)
-        await self._hurry.wait()
-        alarm.cancel()
+    async def _wait_until_due(self) -> None:
+        if (wait := self._due - time.monotonic()) > 0:
+            alarm = asyncio.get_running_loop().call_later(wait, self._hurry.set)
+            await self._hurry.wait()
+            alarm.cancel()
         if (early := self._began + _EARLIEST_ANSWER - time.monotonic()) > 0:
             await asyncio.sleep(early)
+
+    def _begin(self) -> None:
         self._hurry.clear()
+        self._changed = False
         self._began = time.monotonic()
-        # Count from when this frame was due, so that the timer's lateness does not lower the rate.
+        # Count from when this frame was due, so that being a little late does not lower the rate.
         on_time = 0 <= self._began - self._due < FRAME_PERIOD / 2
         self._due = (self._due if on_time else self._began) + FRAME_PERIOD
+
+
+def _timed(work: Callable[[], Rendered]) -> tuple[Rendered, float]:
+    began = time.thread_time()
+    return work(), time.thread_time() - began

@@ -1,6 +1,10 @@
 """How many steps a frame takes."""
 
+from ._workers import RUNNING
+
 STEP_BUDGET = 0.010
+# With more pages running than this, they divide that many budgets among them.
+_FULL_BUDGETS = 2
 _LONGEST_GAP = 0.25
 _FASTEST_GROWTH = 4
 
@@ -20,7 +24,8 @@ class Pace:
         return min(steps, self._affordable)
 
     def spent(self, steps: int, seconds: float) -> None:
-        fitting = steps * STEP_BUDGET / max(seconds, 1e-6)
+        budget = STEP_BUDGET * min(1, _FULL_BUDGETS / RUNNING.pages)
+        fitting = steps * budget / max(seconds, 1e-6)
         self._affordable = max(1, int(min(fitting, _FASTEST_GROWTH * max(steps, self._affordable))))
 
     def cost_changed(self) -> None:

@@ -1,0 +1,1 @@
+"""Serving many visitors: limits, connections and the server of `immp serve`."""

@@ -1,0 +1,81 @@
+"""What `immp serve` adds to Panel's server: a health check, compressed scripts, and a rule for origins."""
+
+import gzip
+import ipaddress
+import re
+from collections.abc import Collection
+from functools import cache
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+from bokeh.settings import settings
+from panel.io.resources import DIST_DIR
+from panel.io.server import WSHandler
+from tornado.web import RequestHandler
+
+from ._limits import limits
+from ._seats import SEATS
+
+_YEAR = 365 * 24 * 3600
+
+
+class Health(RequestHandler):
+    def get(self) -> None:
+        self.set_header("Cache-Control", "no-store")
+        self.write({"visitors": SEATS.taken, "limit": limits().visitors})
+
+
+@cache
+def compressed(path: Path) -> bytes:
+    return gzip.compress(path.read_bytes(), 6, mtime=0)
+
+
+class Script(RequestHandler):
+    """A quarter of the bytes for a room's Wi-Fi to carry, and compressed only once."""
+
+    def initialize(self, path: Path) -> None:
+        self._path = path
+
+    def get(self) -> None:
+        self.set_header("Content-Type", "application/javascript")
+        self.set_header("Vary", "Accept-Encoding")
+        if self.get_argument("v", None):
+            self.set_header("Cache-Control", f"max-age={_YEAR}, immutable")
+        if "gzip" in self.request.headers.get("Accept-Encoding", ""):
+            self.set_header("Content-Encoding", "gzip")
+            self.write(compressed(self._path))
+        else:
+            self.write(self._path.read_bytes())
+
+
+def scripts() -> dict[str, Path]:
+    bokeh = Path(settings.bokehjs_path()) / "js"
+    names = (f"bokeh{part}.min.js" for part in ("", "-gl", "-widgets", "-tables"))
+    found = {f"/static/js/{name}": bokeh / name for name in names}
+    return found | {"/static/extensions/panel/panel.min.js": DIST_DIR / "panel.min.js"}
+
+
+def routes() -> list[tuple[Any, ...]]:
+    files = [(re.escape(route), Script, {"path": path}) for route, path in scripts().items()]
+    return [("/health", Health), *files]
+
+
+def is_own_page(origin: str, host: str, names: Collection[str]) -> bool:
+    """Whether a websocket comes from a page of this very server, on whichever port it is mapped to.
+
+    A name must be a known one, since anyone can point a name of theirs at this server's address.
+    """
+    try:
+        page = urlsplit(origin.lower())
+        if page.netloc != host.lower():
+            return False
+        return page.hostname in ("localhost", *names) or bool(ipaddress.ip_address(page.hostname or ""))
+    except ValueError:
+        return False
+
+
+class PageSocket(WSHandler):
+    def check_origin(self, origin: str) -> bool:
+        names = self.settings["immp_names"]
+        return is_own_page(origin, self.request.host, names) or super().check_origin(origin)

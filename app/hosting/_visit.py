@@ -1,0 +1,206 @@
+"""One browser's stay: its seat, the building of its page, what it may send, and its going idle or silent."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+from weakref import WeakValueDictionary
+
+import panel as pn
+from bokeh.core.serialization import Deserializer
+from bokeh.document import Document
+from panel.io.state import set_curdoc
+
+from ..streaming._socket import Socket, on_connection
+from ..streaming._workers import Allowance
+from . import _protocol, _seats
+from ._limits import limits
+from ._memory import tidy_soon, without_collection
+from ._seats import SEATS
+
+_log = logging.getLogger("immp_app")
+_BEATS_A_TIMEOUT = 12
+# Seconds of the event loop that a page's messages may take at a stretch: a few changes of screen.
+_MESSAGE_BURST = 2.0
+# After each stage of building a page, the running pages get this part of the time that it took.
+_COURTESY = 0.2
+
+_visits: WeakValueDictionary[int, "Visit"] = WeakValueDictionary()
+_building = asyncio.Lock()
+
+Build = Callable[[], Callable[[], None]]
+
+
+def expect_visit(document: Document, build: Build) -> None:
+    """`build` makes the page, and returns what puts it in the document. It waits for the websocket.
+
+    So a link preview costs next to nothing, and the websocket need not reach the process that sent the HTML.
+    """
+
+    def connected(session: Any, connection: Any) -> None:
+        if Socket.is_open(connection):
+            Visit(session, connection, build)
+        else:
+            asyncio.get_running_loop().call_soon(connection.detach_session)
+
+    on_connection(document, connected)
+
+
+def visit_of(document: Document | None) -> "Visit | None":
+    return _visits.get(id(document))
+
+
+def report_fault(error: BaseException) -> None:
+    """Log an error, and say so on the page whose work it was."""
+    _log.error("A page met an error", exc_info=error)
+    if visit := visit_of(pn.state.curdoc):
+        visit.say("fault")
+
+
+class Visit:
+    def __init__(self, session: Any, connection: Any, build: Build) -> None:
+        self._session, self._connection, self._document = session, connection, session.document
+        self._build: Build | None = build
+        self._socket = Socket(connection, self._receive, self._end, limits().message_bytes)
+        self._reader = _protocol.Reader()
+        self._allowance = Allowance(supply=1, burst=_MESSAGE_BURST)
+        self._boards: WeakValueDictionary[str, Any] = WeakValueDictionary()
+        self._withheld: dict[str, int] = {}
+        self._touched_at = time.monotonic()
+        self._loop = asyncio.get_running_loop()
+        self._next_beat: asyncio.Handle = self._loop.call_soon(self._beat)
+        self._over = False
+        if visit_of(self._document) or not SEATS.take(self):
+            # Not before Bokeh has finished setting up the connection.
+            self._loop.call_soon(self.leave, _seats.FULL)
+        else:
+            _visits[id(self._document)] = self
+
+    @property
+    def idle_for(self) -> float:
+        return time.monotonic() - self._touched_at
+
+    def say(self, word: str) -> None:
+        """Safe from any thread."""
+        self._loop.call_soon_threadsafe(self._write, *_protocol.aside(word))
+
+    def send_frame(self, board_id: str, board: Any, number: int, packet: bytes) -> None:
+        self._boards[board_id] = board
+        self._write(*_protocol.frame(board_id, number), packet)
+        self._socket.flush()
+
+    def leave(self, code: int) -> None:
+        self._socket.close(code)
+        self._end()
+
+    def _write(self, *fragments: str | bytes) -> None:
+        for fragment in fragments:
+            self._socket.write(fragment, binary=isinstance(fragment, bytes))
+
+    def _end(self) -> None:
+        if self._over:
+            return
+        self._over = True
+        self._next_beat.cancel()
+        SEATS.free(self)
+        if visit_of(self._document) is self:
+            self._session.request_expiration()
+
+    def _beat(self) -> None:
+        """Wi-Fi can vanish without closing anything, so each end shows the other that it is there."""
+        if self._socket.silence() > limits().timeout_seconds:
+            self.leave(_seats.SILENT)
+            return
+        self._socket.ping()
+        self.say("beat")
+        self._next_beat = self._loop.call_later(limits().timeout_seconds / _BEATS_A_TIMEOUT, self._beat)
+
+    async def _receive(self, fragment: str | bytes) -> None:
+        try:
+            message = self._reader.take(fragment)
+        except ValueError:
+            self.leave(_seats.NONSENSE)
+            return
+        if message is None or self._over:
+            return
+        began = time.thread_time()
+        if message.kind == "PULL-DOC-REQ" and self._build:
+            await self._session.with_document_locked(self._open, message.id)
+            return
+        if message.kind == _protocol.ASIDE:
+            self._touch()
+        elif message.kind == "PATCH-DOC":
+            for event in _protocol.events_in(message.content):
+                if painted := _protocol.acknowledgement(event):
+                    self._acknowledge(*painted)
+                else:
+                    self._touch()
+                    await self._session.with_document_locked(self._dispatch, event)
+        if rest := self._allowance.spend(time.thread_time() - began):
+            await asyncio.sleep(rest)
+
+    def _acknowledge(self, board_id: str, number: int) -> None:
+        """Frames follow acknowledgements, so withholding them pauses an idle page."""
+        if (board := self._boards.get(board_id)) is None:
+            return
+        if self.idle_for <= limits().idle_seconds:
+            board._handle_msg({"type": "painted", "number": number})
+            return
+        if not self._withheld:
+            self.say("idle")
+        self._withheld[board_id] = number
+
+    def _touch(self) -> None:
+        self._touched_at = time.monotonic()
+        withheld, self._withheld = self._withheld, {}
+        if withheld:
+            self.say("awake")
+        for board_id, number in withheld.items():
+            self._acknowledge(board_id, number)
+
+    def _dispatch(self, encoded: dict[str, Any]) -> None:
+        event = None
+        # Not a fault of ours: it is malformed, or meant for a screen that has just been replaced.
+        with suppress(Exception):
+            if _protocol.is_plain(encoded):
+                event = Deserializer(list(self._document.models)).deserialize(encoded)
+        if event is not None:
+            with set_curdoc(self._document):
+                try:
+                    self._document.callbacks.trigger_event(event)
+                except Exception as error:
+                    report_fault(error)
+
+    async def _open(self, request_id: str) -> None:
+        """Pages are built one at a time and in stages, between which the others get their frames."""
+        build, self._build = self._build, None
+        assert build is not None
+        self._document.on_session_destroyed(lambda _context: tidy_soon())
+        async with _building:
+            if not Socket.is_open(self._connection):
+                return
+            # The reply holds the whole page, so its parts are not also sent as they are added.
+            subscribers = self._session._subscribed_connections
+            subscribers.discard(self._connection)
+            try:
+                await self._stage(await self._stage(build))
+                reply = await self._stage(lambda: self._reply(request_id))
+            except Exception:
+                _log.exception("A page could not be built")
+                self.leave(_seats.FAILED)
+                return
+            if Socket.is_open(self._connection):
+                subscribers.add(self._connection)
+                await reply.send(self._connection._socket)
+
+    def _reply(self, request_id: str) -> Any:
+        return self._connection.protocol.create("PULL-DOC-REPLY", request_id, self._document)
+
+    async def _stage(self, work: Callable[[], Any]) -> Any:
+        began = time.monotonic()
+        with set_curdoc(self._document), without_collection():
+            result = work()
+        await asyncio.sleep(_COURTESY * (time.monotonic() - began) if len(SEATS.guests) > 1 else 0)
+        return result

@@ -1,0 +1,157 @@
+// Says what has become of the connection, and brings the page back. The other end is app/hosting/_visit.py.
+// The address always holds the setting, so coming back is a reload, once the server answers and has room.
+
+const ASIDE = '{"msgtype":"IMMP"'
+const [STOPPING, TOO_LARGE, FULL, DISPLACED, FAILED] = [1001, 1009, 4001, 4002, 4003]
+const LONGEST_WAIT_MS = 8000
+
+function showBanner(text, label, onclick) {
+  hideBanner()
+  const splash = document.getElementById("splash")
+  if (splash) splash.style.display = "none"
+  const attributes = { id: "connection", role: "alert", class: (splash || !window.Bokeh) && "alone" }
+  const banner = h("div", attributes, h("p", {}, text), label && h("button", { onclick }, label))
+  document.body.append(banner)
+  return banner
+}
+
+function hideBanner() {
+  document.getElementById("connection")?.remove()
+}
+
+/** What outlives a reload of this tab. A browser may forbid storage. */
+const memory = {
+  keep(values) {
+    try {
+      sessionStorage.setItem("immp-connection", JSON.stringify(values))
+    } catch {}
+  },
+  take() {
+    try {
+      const values = JSON.parse(sessionStorage.getItem("immp-connection"))
+      sessionStorage.removeItem("immp-connection")
+      return values ?? {}
+    } catch {
+      return {}
+    }
+  },
+}
+
+async function serverHasRoom() {
+  try {
+    const reply = await fetch(location.href, { cache: "no-store", redirect: "manual", signal: AbortSignal.timeout(10_000) })
+    // A redirect is to the login page.
+    if (reply.type === "opaqueredirect") return true
+    if (!reply.ok) return false
+    return !new DOMParser().parseFromString(await reply.text(), "text/html").querySelector("meta[name=immp-full]")
+  } catch {
+    return false
+  }
+}
+
+/** Waits are long and random enough that a whole class does not come back in the same instant. */
+async function whenServerHasRoom(failures) {
+  do {
+    const wait = Math.min(500 * 1.6 ** failures++, LONGEST_WAIT_MS) * (0.5 + Math.random())
+    await new Promise((resolve) => setTimeout(resolve, wait))
+  } while (document.hidden || !(await serverHasRoom()))
+}
+
+/** Calls back with the websocket that Bokeh opens. */
+function onSocket(callback) {
+  const Native = WebSocket
+  window.WebSocket = class extends Native {
+    constructor(...options) {
+      super(...options)
+      window.WebSocket = Native
+      callback(this)
+    }
+  }
+}
+
+function watchConnection({ visitors, messageBytes, timeoutSeconds }, full) {
+  const before = memory.take()
+  let failures = before.failures ?? 0
+  let [heard, lost, leaving, idle] = [false, false, false, false]
+  const tooLarge = `That is more than this server accepts at once, which is ${messageBytes / 1000} kB.`
+
+  const reload = () => {
+    memory.keep({ failures: failures + 1, scroll: scrollY, returning: before.returning || !!window.Bokeh?.documents.length })
+    location.reload()
+  }
+  const explain = (code) => {
+    if (code === FULL) return `This server is full: it takes ${visitors} at a time. The page will open when a place is free.`
+    if (code === STOPPING) return "The server has stopped. The page will come back with your setting when it starts again."
+    if (code === TOO_LARGE) return `${tooLarge} Reconnecting…`
+    if (heard || failures < 2) return "The connection was lost. Reconnecting; your setting is kept…"
+    return `The server answers, but its websocket does not; still trying. Whoever runs it must allow the name ${location.host} (IMMP_HOST), and any proxy must pass websockets.`
+  }
+  const lose = (code) => {
+    if (lost || leaving) return
+    lost = true
+    for (const part of document.body.children) part.inert = true
+    if (code === DISPLACED) showBanner("This page was idle, and gave its place to another visitor.", "Resume", reload)
+    else if (code === FAILED) showBanner("Something went wrong while opening this page.", "Try again", reload)
+    else {
+      showBanner(explain(code), "Try now", async () => (await serverHasRoom()) && reload())
+      whenServerHasRoom(failures).then(reload)
+    }
+  }
+  if (full) return addEventListener("DOMContentLoaded", () => lose(FULL))
+
+  addEventListener("pagehide", () => (leaving = true))
+  // A page that the Back button brings out of storage has lost its socket.
+  addEventListener("pageshow", (event) => event.persisted && location.reload())
+  // On poor Wi-Fi a script can fail to arrive.
+  addEventListener("error", ({ target }) => target instanceof HTMLScriptElement && setTimeout(lose, 500), true)
+  const splashWatcher = new MutationObserver((changes) => {
+    if (!changes.some(({ removedNodes }) => [...removedNodes].some((node) => node.id === "splash"))) return
+    splashWatcher.disconnect()
+    failures = 0
+    if (!before.returning || lost) return
+    const banner = showBanner("Reconnected, with your setting.")
+    setTimeout(() => scrollY || scrollTo(0, before.scroll), 300)
+    setTimeout(() => banner.remove(), 4000)
+  })
+  splashWatcher.observe(document, { childList: true, subtree: true })
+
+  onSocket((socket) => {
+    const send = socket.send.bind(socket)
+    socket.send = (data) => {
+      if (socket.readyState !== socket.OPEN) return
+      if (typeof data !== "string" || data.length < messageBytes / 3 || new Blob([data]).size <= messageBytes) return send(data)
+      // Its header has left already, so something must follow.
+      send("{}")
+      showBanner(tooLarge, "Dismiss", hideBanner)
+    }
+
+    let touchedAt = 0
+    const touch = () => {
+      if (!heard || (!idle && performance.now() - touchedAt < 1000)) return
+      touchedAt = performance.now()
+      for (const fragment of [`${ASIDE},"msgid":"touch"}`, "{}", "{}"]) socket.send(fragment)
+    }
+    for (const name of ["pointerdown", "keydown", "wheel"]) addEventListener(name, touch, { capture: true, passive: true })
+    document.addEventListener("visibilitychange", () => document.hidden || touch())
+
+    // Counted in ticks rather than by the clock, so that a tab that was asleep first gets its messages.
+    let silentTicks = 0
+    setInterval(() => {
+      if (++silentTicks <= Math.max(timeoutSeconds / 3, 3) || lost) return
+      lose()
+      socket.close()
+    }, 1000)
+
+    socket.addEventListener("close", ({ code }) => setTimeout(lose, 100, code))
+    socket.addEventListener("message", ({ data }) => {
+      silentTicks = 0
+      heard = true
+      if (lost || typeof data !== "string" || !data.startsWith(ASIDE)) return
+      const word = JSON.parse(data).msgid
+      if (word === "idle" || word === "awake") idle = word === "idle"
+      if (word === "idle") showBanner("Paused, since nobody has touched this page for a while.", "Resume", touch)
+      if (word === "awake") hideBanner()
+      if (word === "fault") showBanner("Something went wrong on this page. If it stays stuck, reload it.", "Dismiss", hideBanner)
+    })
+  })
+}
