@@ -64,6 +64,12 @@ class Server:
         command = [sys.executable, "-m", "panel", "serve", app, "--address=127.0.0.1", f"--port={port}"]
         return cls([*command, f"--allow-websocket-origin=localhost:{port}", *options], port, path, **more)
 
+    @classmethod
+    def immp_serve(cls, *options, port=None, path="/app", **more):
+        port = port or free_port()
+        command = [sys.executable, "-c", "import sys, immp_app._cli as cli; sys.exit(cli.main())", "serve"]
+        return cls([*command, "--address=127.0.0.1", f"--port={port}", *options], port, path, **more)
+
     def _is_listening(self):
         assert self.process.poll() is None, f"the server stopped:\n{self.log()}"
         with socket.socket() as probe:

@@ -1,0 +1,35 @@
+# Any Debian-like image with Python 3.11 to 3.13 and its venv module will do.
+ARG BASE=python:3.11-slim-bookworm
+
+FROM ${BASE} AS build
+ENV PIP_NO_CACHE_DIR=1 PIP_DISABLE_PIP_VERSION_CHECK=1 PIP_CONSTRAINT=/source/constraints.txt
+WORKDIR /source
+COPY . .
+# Behind a mirror or an inspecting proxy, pass --secret id=pip.conf,src=FILE or --secret id=ca.crt,src=FILE.
+RUN --mount=type=secret,id=pip.conf,target=/etc/pip.conf --mount=type=secret,id=ca.crt \
+    if [ -s /run/secrets/ca.crt ]; then export PIP_CERT=/run/secrets/ca.crt; fi \
+    && python3 -m venv /opt/immp \
+    && /opt/immp/bin/pip install --quiet . \
+    && /opt/immp/bin/pip uninstall --quiet --yes pip setuptools \
+    && cd /opt/immp/lib/python3*/site-packages \
+    && rm -rf llvmlite/tests numba/tests pandas/tests scipy/*/tests sympy/*/tests xarray/tests \
+        holoviews/tests panel/tests panel/dist/wheels \
+    && find bokeh panel -name '*.js.map' -delete
+WORKDIR /
+RUN /opt/immp/bin/python -m immp_app.hosting._rehearsal \
+    && chmod -R a+rX /opt/immp
+
+FROM ${BASE}
+COPY --from=build /opt/immp /opt/immp
+# On another kind of processor the kernels are compiled again at the start, into the one place that Docker
+# leaves writable under --read-only.
+ENV PATH=/opt/immp/bin:$PATH \
+    PYTHONUNBUFFERED=1 \
+    XDG_CACHE_HOME=/dev/shm \
+    TMPDIR=/dev/shm \
+    OPENBLAS_NUM_THREADS=1 \
+    IMMP_ADDRESS=0.0.0.0
+USER 10001:10001
+EXPOSE 5006
+HEALTHCHECK --interval=15s --timeout=10s --start-period=5m CMD ["python", "-m", "immp_app.hosting._health"]
+CMD ["immp", "serve", "--warm"]

@@ -1,0 +1,84 @@
+"""Light clients on a thread of their own, and what they do on the page. Each behaviour ends by itself."""
+
+import asyncio
+import random
+import threading
+import time
+from collections.abc import Coroutine, Sequence
+from concurrent.futures import Future
+from itertools import cycle
+from typing import Any, TypeVar
+
+from immp_app._settings import span_for
+
+from tests.hosting.client import Client, eventually
+
+Result = TypeVar("Result")
+
+_START = {"nu_bar": 0.1, "epsilon": 1.0, "dt": 0.03, "n": 1000}
+_SECONDS_BETWEEN_MOVES = 5
+_DRAG_SPACING = 0.03
+
+_loop = asyncio.new_event_loop()
+threading.Thread(target=_loop.run_forever, daemon=True).start()
+
+
+def start(work: Coroutine[Any, Any, Result]) -> Future[Result]:
+    return asyncio.run_coroutine_threadsafe(work, _loop)
+
+
+def run(work: Coroutine[Any, Any, Result]) -> Result:
+    return start(work).result(timeout=600)
+
+
+async def arrive(url: str, count: int, *, scripts: bool = True, **options: Any) -> list[Client]:
+    clients = await asyncio.gather(*(Client(url, **options).open(scripts) for _ in range(count)))
+    assert not any(client.closed for client in clients), "the server refused a visitor"
+    return clients
+
+
+async def leave(clients: Sequence[Client]) -> None:
+    for client in clients:
+        client.close()
+    await eventually(lambda: all(client.closed for client in clients), "the sockets to close")
+
+
+def _stops(name: str, model: str = "harmonic") -> Sequence[float]:
+    span = span_for(name, model)
+    assert span is not None
+    return span.stops
+
+
+async def _explore(client: Client, seed: int, until: float) -> list[float]:
+    """Now and then, moves one of four sliders a few stops. Only they change the spectrum's sources."""
+    chance, values, delays = random.Random(seed), dict(_START), []
+    while (pause := chance.expovariate(1 / _SECONDS_BETWEEN_MOVES)) < until - time.monotonic():
+        await asyncio.sleep(pause)
+        stops = _stops(name := chance.choice(list(values)))
+        at = stops.index(values[name])
+        values[name] = chance.choice([*stops[max(0, at - 3) : at], *stops[at + 1 : at + 4]])
+        moved = time.monotonic()
+        client.set(name, values[name])
+
+        def answered(since: float = moved) -> float:
+            return max(0, *(client.changed_at[source] - since for source in ("spectrum", "spectrum.limit")))
+
+        delays.append(1000 * await eventually(answered, "the answer to a slider"))
+    return delays
+
+
+async def explore(clients: Sequence[Client], seconds: float) -> list[float]:
+    """The milliseconds from each move to the frame that answers it."""
+    until = time.monotonic() + seconds
+    delays = await asyncio.gather(*(_explore(client, seed, until) for seed, client in enumerate(clients)))
+    return [delay for each in delays for delay in each]
+
+
+async def drag(client: Client, model: str, seconds: float) -> None:
+    """Drags N about its upper end without a pause, as fast as the page sends."""
+    until = time.monotonic() + seconds
+    for value in cycle(_stops("n", model)[-6:]):
+        if time.monotonic() > until:
+            return
+        client.set("n", value)
+        await asyncio.sleep(_DRAG_SPACING)

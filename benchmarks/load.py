@@ -1,0 +1,171 @@
+"""A lecture hall on loopback: light clients that speak the real protocol, and one real browser among them.
+
+Run `python -m benchmarks.load` from the project's folder, with nothing else running.
+"""
+
+import argparse
+import os
+import time
+
+import numpy as np
+import psutil
+from playwright.sync_api import Browser, sync_playwright
+
+from benchmarks import _crowd
+from benchmarks.page import QUERY, WATCH_PAINTS, WATCH_SLIDERS, nudge
+from tests.browser.harness import Server, Visitor, launch
+from tests.hosting.client import FIRST_SCREENFUL, Client
+
+PARTS = ("hall", "neighbour", "turnover")
+_EVERY_PLOT = [*FIRST_SCREENFUL, "map", "modes", "length", "midpoint", "molecule", "histogram", "ratio"]
+_DEAREST = {
+    "double-well": "?model=double-well&n=10000&speed=100000",
+    "alkane": "?model=alkane&n=16&speed=100000",
+}
+
+
+def serve(options: argparse.Namespace) -> Server:
+    env = {"IMMP_MAX_VISITORS": "1000", "IMMP_PROCESSES": str(options.processes)}
+    return Server.panel_serve(env=env) if options.panel else Server.immp_serve("--warm", env=env)
+
+
+def family(server: Server) -> list[psutil.Process]:
+    return [server.process, *server.process.children(recursive=True)]
+
+
+def megabytes(server: Server) -> float:
+    """Resident memory, in which pages that the server's processes share count once."""
+    processes = family(server)
+    return (processes[0].memory_info().rss + sum(each.memory_full_info().uss for each in processes[1:])) / 1e6
+
+
+def cpu_seconds(server: Server) -> float:
+    return sum(sum(each.cpu_times()[:2]) for each in family(server))
+
+
+def open_browser(browser: Browser, server: Server) -> Visitor:
+    visitor = Visitor(browser).open(server.url + QUERY)
+    visitor.page.evaluate(WATCH_PAINTS)
+    visitor.page.evaluate(WATCH_SLIDERS)
+    return visitor
+
+
+def painted_rate(visitor: Visitor, seconds: float, *, nudging: bool = False) -> float:
+    first, began, move = visitor.page.evaluate("painted"), time.monotonic(), 0
+    while time.monotonic() < began + seconds:
+        if nudging:
+            nudge(visitor, move := move + 1)
+        visitor.wait(0.7)
+    return (visitor.page.evaluate("painted") - first) / (time.monotonic() - began)
+
+
+def lone_rate(browser: Browser, server: Server) -> float:
+    visitor = open_browser(browser, server)
+    visitor.wait(2)
+    rate = painted_rate(visitor, 4)
+    visitor.close()
+    return rate
+
+
+def hall(browser: Browser, options: argparse.Namespace) -> None:
+    print("pages  opened s  frames a second: lone  slowest  median  browser", end="")
+    print("   slider p95 ms: all  browser   MB a page  CPU ms a frame  holds")
+    for pages in options.pages:
+        with serve(options) as server:
+            lone, warm, began = lone_rate(browser, server), megabytes(server), time.monotonic()
+            arriving = _crowd.start(_crowd.arrive(server.url + QUERY, pages - 1))
+            visitor = open_browser(browser, server)
+            clients = arriving.result(timeout=600)
+            opened = time.monotonic() - began
+
+            began, cpu = time.monotonic(), cpu_seconds(server)
+            exploring = _crowd.start(_crowd.explore(clients, options.seconds))
+            painted = painted_rate(visitor, options.seconds, nudging=True)
+            ended = time.monotonic()
+            rates = [painted, *(client.rate(began, ended) for client in clients)]
+            cost = 1000 * (cpu_seconds(server) - cpu) / (sum(rates) * (ended - began))
+            seen = visitor.page.evaluate("delays")
+            slider, in_browser = (np.percentile(d, 95) for d in (seen + exploring.result(timeout=60), seen))
+            memory = (megabytes(server) - warm) / pages
+            holds = min(rates) >= lone / 3 and max(slider, in_browser) <= 300 and opened <= 20 and memory <= 15
+            print(
+                f"{pages:5}{opened:10.1f}{lone:23.1f}{min(rates):9.1f}{np.median(rates):8.1f}{painted:9.1f}"
+                f"{slider:21.0f}{in_browser:9.0f}{memory:12.1f}{cost:16.2f}{'yes' if holds else 'no':>7}",
+                flush=True,
+            )
+            visitor.close()
+            _crowd.run(_crowd.leave(clients))
+            assert not server.complaints(), server.log()
+
+
+async def start_study(server: Server) -> Client:
+    raise NotImplementedError
+
+
+def neighbour(browser: Browser, options: argparse.Namespace) -> None:
+    with serve(options) as server:
+        visitor = open_browser(browser, server)
+        visitor.wait(2)
+        alone = painted_rate(visitor, options.seconds / 2)
+        print(f"a browser's frames a second, alone: {alone:.1f}; beside a full study and")
+        student = _crowd.run(start_study(server))
+        for model, query in _DEAREST.items():
+            (other,) = _crowd.run(_crowd.arrive(server.url + query, 1, visible=_EVERY_PLOT))
+            for manner in ("running", "dragged"):
+                seconds = options.seconds / 2
+                dragging = _crowd.start(_crowd.drag(other, model, seconds * (manner == "dragged")))
+                rate = painted_rate(visitor, seconds)
+                dragging.result(timeout=60)
+                print(f"  {query} {manner}: {rate:.1f}, slower by {100 * (1 - rate / alone):.0f} %", flush=True)
+            _crowd.run(_crowd.leave([other]))
+        assert "running" in student.texts[-1], f"the study did not last: {student.texts[-1]}"
+        visitor.close()
+
+
+def settled_megabytes(server: Server) -> float:
+    """Once closed pages have been swept up, which `panel serve` does only every 17 s."""
+    time.sleep(22 if "panel" in server.process.cmdline() else 7)
+    return megabytes(server)
+
+
+def turnover(_browser: Browser, options: argparse.Namespace) -> None:
+    models = ("harmonic", "double-well", "ellipse", "beads", "alkane")
+    with serve(options) as server:
+
+        def visit(group: int, count: int) -> None:
+            url = f"{server.url}?model={models[group % len(models)]}&seed={group}"
+            clients = _crowd.run(_crowd.arrive(url, count, scripts=False))
+            time.sleep(1)
+            _crowd.run(_crowd.leave(clients))
+
+        for group in range(len(models)):
+            visit(group, 1)
+        warm = settled_megabytes(server)
+        for group in range(options.visitors // 20):
+            visit(len(models) + group, 20)
+        after = settled_megabytes(server)
+        print(
+            f"{options.visitors // 20 * 20} visitors, 20 at a time: {warm:.0f} MB warm, {after:.0f} MB after "
+            f"({100 * (after / warm - 1):+.1f} %); {len(server.complaints())} complaints in the log"
+        )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=PARTS, help="run one part; default: all three")
+    parser.add_argument("--pages", type=int, nargs="+", default=[30, 40, 50, 60], help="sizes of the hall")
+    parser.add_argument("--seconds", type=float, default=20, help="to measure each hall for")
+    parser.add_argument("--visitors", type=int, default=200, help="who come and go")
+    parser.add_argument("--processes", type=int, default=1, help="of the server")
+    parser.add_argument("--panel", action="store_true", help="use `panel serve app`, not `immp serve`")
+    options = parser.parse_args()
+    print(f"{os.cpu_count()} cores for the server, the browser and the clients together")
+    with sync_playwright() as playwright:
+        browser = launch(playwright)
+        for name, part in zip(PARTS, (hall, neighbour, turnover), strict=True):
+            if options.only in (None, name):
+                part(browser, options)
+
+
+if __name__ == "__main__":
+    main()
