@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: serve test lint bench bench-page
+.PHONY: serve test lint bench bench-page bench-load check-image
 
 serve: $(VENV)/has-nothing-more
 	$(BIN)/panel serve app $(ARGS)
@@ -20,6 +20,12 @@ bench: $(VENV)/has-bench
 
 bench-page: $(VENV)/has-test
 	$(BIN)/python -m benchmarks.page $(ARGS)
+
+bench-load: $(VENV)/has-test
+	$(BIN)/python -m benchmarks.load $(ARGS)
+
+check-image: $(VENV)/has-test
+	deploy/check-image.sh $(BIN)/python $(ARGS)
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.12")'

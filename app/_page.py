@@ -36,6 +36,8 @@ for _logger in ("bokeh.server.views.ws", "panel.io.document"):
 def open_page() -> None:
     """Prepare the document that is being served. The dashboard is built when the browser connects."""
     exempt_what_is_loaded()
+    # With no extension named, Panel leaves out the scripts of those that HoloViews happens to import.
+    pn.extension()
     document = pn.state.curdoc
     assert document is not None
     document.title, document.template = _TITLE, _TEMPLATE

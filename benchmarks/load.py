@@ -87,7 +87,9 @@ def hall(browser: Browser, options: argparse.Namespace) -> None:
             seen = visitor.page.evaluate("delays")
             slider, in_browser = (np.percentile(d, 95) for d in (seen + exploring.result(timeout=60), seen))
             memory = (megabytes(server) - warm) / pages
-            holds = min(rates) >= lone / 3 and max(slider, in_browser) <= 300 and opened <= 20 and memory <= 15
+            holds = (
+                min(rates) >= lone / 3 and max(slider, in_browser) <= 300 and opened <= 20 and memory <= 15
+            )
             print(
                 f"{pages:5}{opened:10.1f}{lone:23.1f}{min(rates):9.1f}{np.median(rates):8.1f}{painted:9.1f}"
                 f"{slider:21.0f}{in_browser:9.0f}{memory:12.1f}{cost:16.2f}{'yes' if holds else 'no':>7}",
@@ -116,7 +118,9 @@ def neighbour(browser: Browser, options: argparse.Namespace) -> None:
                 dragging = _crowd.start(_crowd.drag(other, model, seconds * (manner == "dragged")))
                 rate = painted_rate(visitor, seconds)
                 dragging.result(timeout=60)
-                print(f"  {query} {manner}: {rate:.1f}, slower by {100 * (1 - rate / alone):.0f} %", flush=True)
+                print(
+                    f"  {query} {manner}: {rate:.1f}, slower by {100 * (1 - rate / alone):.0f} %", flush=True
+                )
             _crowd.run(_crowd.leave([other]))
         assert "running" in student.texts[-1], f"the study did not last: {student.texts[-1]}"
         visitor.close()

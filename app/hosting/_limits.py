@@ -46,7 +46,7 @@ def read_limits(environment: Mapping[str, str]) -> Limits:
         processes=processes,
         visitors=count("IMMP_MAX_VISITORS", _VISITORS_A_PROCESS * processes, 1, 10_000),
         n=count("IMMP_MAX_N", 10_000, 100, 10_000),
-        message_bytes=1000 * count("IMMP_MAX_MESSAGE_KB", 256, 16, 10_000),
+        message_bytes=1000 * count("IMMP_MAX_MESSAGE_KB", 256, 64, 10_000),
         idle_seconds=60 * number("IMMP_IDLE_MINUTES", 20, Span(0.01, 10_000, also=(0,))) or math.inf,
         timeout_seconds=number("IMMP_TIMEOUT_SECONDS", 60, Span(1, 600)),
         study_seconds=count("IMMP_MAX_STUDY_SECONDS", 600, 1, 86_400),

@@ -39,7 +39,7 @@ def take_shortcuts() -> None:
             setattr(owner, name, replacement)
 
 
-_overridden_defaults = cache(vars(HasProps)["_overridden_defaults"].__func__)
+_overridden_defaults: Any = cache(vars(HasProps)["_overridden_defaults"].__func__)
 
 
 def _is_themed(model: HasProps) -> bool:
@@ -91,6 +91,7 @@ def _visit(value: Any, visitor: Callable[[Any], None]) -> None:
         return
     given, made = value._property_values, value._unstable_default_values
     for name in value.properties_with_refs():
-        child = given[name] if name in given else made.get(name)
-        if type(child) not in _IMMUTABLE and not (isinstance(child, PropertyValueContainer) and not len(child)):
+        child: Any = given[name] if name in given else made.get(name)
+        is_empty = isinstance(child, list | dict | set) and not child
+        if type(child) not in _IMMUTABLE and not is_empty:
             _visit_value(child, visitor)

@@ -41,7 +41,7 @@ async def eventually(condition, what="a condition", seconds=30):
 
 
 class Client:
-    """`frames` holds when each frame came, `shown` the latest of all they held, `asides` the server's words."""
+    """`frames` holds when each frame came, and `shown` the latest of all that they held."""
 
     def __init__(self, url, visible=FIRST_SCREENFUL, headers=None):
         self.url, self.visible, self.headers = url, visible, headers or {}
@@ -95,7 +95,9 @@ class Client:
 
     def event(self, name, **values):
         event = {"type": "event", "name": name, "values": as_map(values)}
-        self.send("PATCH-DOC", {"events": [{"kind": "MessageSent", "msg_type": "bokeh_event", "msg_data": event}]})
+        self.send(
+            "PATCH-DOC", {"events": [{"kind": "MessageSent", "msg_type": "bokeh_event", "msg_data": event}]}
+        )
 
     def tell(self, component, **message):
         self.event("data_event", model={"id": self.parts[component]}, data=as_map(message))
