@@ -1,6 +1,7 @@
 """Every setting of the dashboard, declared once with its range, label and help."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
@@ -10,6 +11,7 @@ from immp_core.studies import STUDIES
 
 from ._catalog import CATALOG, SPECIFIC
 from ._numbers import Span, parse_number, quote
+from .hosting._limits import limits
 
 
 class _Quantity(param.Number):
@@ -146,7 +148,10 @@ def names_for(model: str) -> tuple[str, ...]:
 def span_for(name: str, model: str) -> Span | None:
     """The range of a numeric setting, or None for a switch or a choice."""
     declared = Settings.param[name]
-    return CATALOG[model].spans.get(name, declared.span) if isinstance(declared, _Quantity) else None
+    if not isinstance(declared, _Quantity):
+        return None
+    span = CATALOG[model].spans.get(name, declared.span)
+    return replace(span, high=limits().n) if name == "n" and span.high > limits().n else span
 
 
 def checked(name: str, value: Any, model: str) -> Any:

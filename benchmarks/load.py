@@ -14,10 +14,11 @@ from playwright.sync_api import Browser, sync_playwright
 from benchmarks import _crowd
 from benchmarks.page import QUERY, WATCH_PAINTS, WATCH_SLIDERS, nudge
 from tests.browser.harness import Server, Visitor, launch
-from tests.hosting.client import FIRST_SCREENFUL, Client
+from tests.hosting.client import FIRST_SCREENFUL, Client, as_map, eventually
 
 PARTS = ("hall", "neighbour", "turnover")
 _EVERY_PLOT = [*FIRST_SCREENFUL, "map", "modes", "length", "midpoint", "molecule", "histogram", "ratio"]
+_LONG_STUDY = "transitions"
 _DEAREST = {
     "double-well": "?model=double-well&n=10000&speed=100000",
     "alkane": "?model=alkane&n=16&speed=100000",
@@ -101,7 +102,13 @@ def hall(browser: Browser, options: argparse.Namespace) -> None:
 
 
 async def start_study(server: Server) -> Client:
-    raise NotImplementedError
+    client = Client(f"{server.url}?screen=studies&study={_LONG_STUDY}")
+    await client.connect(await client.fetch_page())
+    await eventually(lambda: client.parts, "the Studies screen")
+    client.tell("StudiesScreen", type="size", size="full")
+    client.tell("StudiesScreen", type="run", name=_LONG_STUDY, texts=as_map({}))
+    await eventually(lambda: client.texts and "running" in client.texts[-1], "the study to start", 90)
+    return client
 
 
 def neighbour(browser: Browser, options: argparse.Namespace) -> None:

@@ -21,7 +21,7 @@ class Limits:
     message_bytes: int
     idle_seconds: float
     timeout_seconds: float
-    study_seconds: float
+    study_seconds: int
     study_workers: int
 
 

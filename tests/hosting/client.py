@@ -132,7 +132,8 @@ class Client:
             components(json.loads(content), self.parts)
             self.event("document_ready")
             self.tell("AppShell", type="ready")
-            self.tell("PlotBoard", type="ready", visible=self.visible)
+            if "PlotBoard" in self.parts:
+                self.tell("PlotBoard", type="ready", visible=self.visible)
         elif number := re.search(r'\["number", ?(\d+)\], ?\["packet"', content):
             self._play(int(number[1]), last)
         else:
