@@ -168,6 +168,8 @@ export function render({ model, view }) {
   prefersDark.addEventListener("change", showTheme)
   model.on("remove", () => prefersDark.removeEventListener("change", showTheme))
 
+  // JupyterLab would otherwise take keys typed here as commands for the notebook.
+  view.root.el.dataset.lmSuppressShortcuts = "true"
   showForm()
   showState()
   showNotices()
