@@ -25,11 +25,13 @@ def advise(values: dict[str, Any]) -> tuple[dict[str, Any], str]:
     ideal_dt = immp.critical_dt(model, nu_bar, _ACCEPTANCE, **options)
     dt = _settable("dt", ideal_dt, values["model"])
     gain = (
-        f"{readable(dt / tuned.verlet_dt, 2)} times Verlet's" if tuned.verlet_dt else "where Verlet has none"
+        f"{readable(dt / tuned.verlet_dt, 2)} times Verlet's step"
+        if tuned.verlet_dt
+        else "where Verlet has no step"
     )
     sentence = f"ν̄ = {readable(nu_bar)} and δt = {readable(dt)}, {gain}"
     if math.isclose(dt, ideal_dt, rel_tol=0.06):
-        sentence += f", for {percent(_ACCEPTANCE)} acceptance."
+        sentence += f" at {percent(_ACCEPTANCE)} acceptance."
     else:
         sentence += f"; {percent(_ACCEPTANCE)} acceptance needs {readable(ideal_dt, 2)}, off the slider."
     if math.isclose(nu_bar, tuned.nu_bar, rel_tol=0.06):

@@ -7,7 +7,7 @@ import argparse
 import os
 import sys
 from collections.abc import Iterator
-from concurrent.futures import Executor, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Executor, ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -118,13 +118,16 @@ def _executor(options: argparse.Namespace) -> Iterator[Executor]:
             pool.shutdown(wait=False, cancel_futures=True)
         return
     try:
-        from distributed import Client
+        from distributed import Client, KilledWorker
     except ImportError:
         raise ValueError("--scheduler needs Dask: pip install 'immp-explorer[dask]'") from None
     with Client(options.scheduler, timeout=_CONNECT_SECONDS, set_as_default=False) as client:
         if not client.nthreads():
             _say("The cluster has no workers yet: waiting for one.")
-        yield client.get_executor(pure=False)
+        try:
+            yield client.get_executor(pure=False)
+        except (CancelledError, KilledWorker) as error:
+            raise OSError(f"the cluster lost a part ({error}). The same command carries on") from None
 
 
 def _run(

@@ -134,6 +134,7 @@ def _match_page(plot: Any, _element: Any) -> None:
         axis.formatter = CustomJSTickFormatter(code=_SHORT_TICKS)
     for legend in figure.legend:
         legend.update(
+            stylesheets=[".bk-label { color: var(--muted, #444) !important; }"],
             ncols=2,
             orientation="horizontal",
             location="center",

@@ -30,7 +30,7 @@ def test_a_study_is_started_cancelled_rerun_and_downloaded_while_another_tab_mov
 ):
     live, lecturer = visit("n=20", width=400, height=400), visit("screen=studies&study=acceptance")
     assert lecturer.page.locator(".board").count() == 0
-    lecturer.type("study-n", 3000)
+    lecturer.type("study-n", 500)
     lecturer.press("Run")
     lecturer.until(lambda: "running" in lecturer.status, "progress", PATIENCE)
     assert live.is_moving()
@@ -49,6 +49,11 @@ def test_a_study_is_started_cancelled_rerun_and_downloaded_while_another_tab_mov
     live.page.close()
     assert lecturer.page.locator(".verdict").inner_text() == expected.summary
     lecturer.until(lambda: lecturer.page.locator(".plot .bk-Figure").count() == 2, "two charts")
+
+    lecturer.choose("theme", "dark")
+    label_color = "label => getComputedStyle(label).color"
+    legend, aside = (lecturer.page.locator(part).first for part in (".plot .bk-label", ".aside"))
+    lecturer.until(lambda: legend.evaluate(label_color) == aside.evaluate(label_color), "a legible legend", 5)
 
     data = download(lecturer, "Data (CSV)")
     assert data.suggested_filename == "acceptance.csv"

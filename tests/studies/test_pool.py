@@ -114,7 +114,7 @@ def test_an_order_past_a_limit_is_refused(texts, problem):
     ("values", "remark"),
     [
         ({"model": "double-well", "epsilon": 1e-3, "n": 10}, "off the slider"),
-        ({"model": "ellipse", "epsilon": 0}, "none"),
+        ({"model": "ellipse", "epsilon": 0}, "has no step"),
     ],
 )
 def test_advice_is_always_a_valid_setting(values, remark):
