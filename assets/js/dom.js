@@ -34,6 +34,8 @@ function whenIdle(model, view, callback) {
     // In a notebook the document as a whole never becomes idle.
     if (!view.el.isConnected || !(view.model.document?.is_idle || view.root.has_finished())) return
     clearInterval(timer)
+    // BokehJS takes the models of a screen that was added later for its own, and would send them back whole.
+    view.model.document._new_models?.clear()
     callback()
   }, 20)
   model.on("remove", () => clearInterval(timer))
