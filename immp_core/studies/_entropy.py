@@ -1,5 +1,6 @@
 """Figure 3: the approach to equilibrium from the cold start."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -13,7 +14,8 @@ from immp_core.studies._parts import Part
 from immp_core.studies._result import Chart, Curve
 from immp_core.studies._study import Conclusion, Gathered, Given, Study
 
-_ROWS, _BINS, _TIMES = 1000, 20, 30
+_ROWS, _TIMES = 1000, 30
+_WIDTH, _FEWEST_DRAWS = 0.25, 5
 
 
 def _plan(given: Given) -> Iterator[Part]:
@@ -22,12 +24,20 @@ def _plan(given: Given) -> Iterator[Part]:
 
 
 def relative_entropies(runs: Floats, equilibrium: Floats, lengths: Integers) -> Floats:
-    """Σ p ln(p/p_eq) of each run's first rows, on bins that are equally likely at equilibrium."""
+    """Σ p ln(p/p_eq) of each run's first rows, on bins of a fixed share of the equilibrium spread."""
     from scipy.special import xlogy
 
-    bins = np.searchsorted(np.quantile(equilibrium, np.arange(1, _BINS) / _BINS), runs)
-    shares = (np.cumsum(bins == index, axis=1)[:, lengths - 1] / lengths for index in range(_BINS))
-    return np.sum([xlogy(share, share * _BINS) for share in shares], axis=0)
+    mean, spread = equilibrium.mean(), equilibrium.std()
+    bins, known = (np.floor((x - mean) / (_WIDTH * spread)) for x in (runs, equilibrium))
+    total = np.zeros((len(runs), len(lengths)))
+    for index in np.unique(bins):
+        count = (known == index).sum()
+        # A cold chain lies far beyond the last of the draws.
+        gaussian = math.log(_WIDTH / math.sqrt(2 * math.pi)) - 0.5 * (_WIDTH * (index + 0.5)) ** 2
+        log_expected = math.log(count / known.size) if count >= _FEWEST_DRAWS else gaussian
+        share = np.cumsum(bins == index, axis=1)[:, lengths - 1] / lengths
+        total += xlogy(share, share) - share * log_expected
+    return total
 
 
 def _conclude(given: Given, data: Gathered) -> Conclusion:
@@ -55,9 +65,9 @@ def _conclude(given: Given, data: Gathered) -> Conclusion:
             ]
     protocol = (
         f"{_relaxation.describe(given, data)} All start at rest at q = ½. Each run's histogram up to a time "
-        f"is set against exact draws on {_BINS} equally likely bins, so the entropy is at most "
-        f"{np.log(_BINS):.1f}. Lines are medians and bands are quartiles. With γ_z = 0 the added mass is "
-        "heated only through the few long waves."
+        f"is set against exact draws, on bins {_WIDTH:g} spreads wide; in the far tails, where a bin has "
+        f"fewer than {_FEWEST_DRAWS} draws, a Gaussian stands in for them. Lines are medians and bands are "
+        "quartiles. With γ_z = 0 the added mass is heated only through the few long waves."
     )
     return Conclusion(protocol, charts, findings)
 

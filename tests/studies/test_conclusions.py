@@ -50,10 +50,10 @@ def test_from_the_cold_start_only_the_midpoint_converges_faster():
 
 
 def test_the_relative_entropy_of_known_samples():
-    equilibrium = np.linspace(0, 1, 10_001)
-    runs = np.array([np.full(400, 0.51), np.linspace(0.001, 0.499, 400), np.linspace(0.001, 0.999, 400)])
-    found = relative_entropies(runs, equilibrium, np.array([400]))[:, 0]
-    assert found == pytest.approx([math.log(20), math.log(2), 0], abs=1e-3)
+    normals = np.random.default_rng(1).normal(size=(2, 200_000))
+    runs = np.array([normals[0], normals[0] + 1, normals[0] - 8, normals[0] / 2])
+    found = relative_entropies(runs, normals[1], np.array([200_000]))[:, 0]
+    assert found == pytest.approx([0, 1 / 2, 32, math.log(2) - 3 / 8], rel=0.03, abs=0.002)
 
 
 def test_the_oscillation_is_verlets_too_until_rejections_damp_it():
