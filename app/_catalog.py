@@ -12,13 +12,14 @@ from ._numbers import Span
 
 @dataclass(frozen=True)
 class Entry:
-    """One model. `defaults` and `spans` override those that `Settings` declares."""
+    """One model. `defaults` and `spans` override those that `Settings` declares; `plots` holds titles."""
 
     title: str
     family: str
     build: Callable[..., immp.Model]
     arguments: tuple[str, ...]
     options: tuple[str, ...]
+    plots: Mapping[str, str]
     defaults: Mapping[str, Any] = field(default_factory=dict)
     spans: Mapping[str, Span] = field(default_factory=dict)
     hints: Mapping[str, str] = field(default_factory=dict)
@@ -30,7 +31,26 @@ class Entry:
 
 _CHAIN_ARGUMENTS = ("n", "epsilon", "beta")
 _CHAIN_OPTIONS = ("twin", "magnify", "start")
+_CHAIN_PLOTS = {
+    "profile": "Chain profile",
+    "drift": "Energy drift",
+    "spectrum": "CFL bound",
+    "acceptance": "Acceptance rate",
+    "map": "Stability map",
+    "modes": "Energy in each mode",
+    "length": "Length",
+    "midpoint": "Midpoint",
+}
 
+_CURVED_PLOTS = {
+    "system": "The system",
+    "histogram": "Histogram",
+    "acceptance": "Acceptance and gain",
+    "ratio": "Ratio to the exact law",
+    "fast": "Fast coordinate",
+    "drift": "Energy drift",
+    "outcomes": "Rejections by cause",
+}
 _CURVED_SPANS = {"nu_bar": Span(1e-3, 10, also=(0, math.inf)), "epsilon": Span(1e-4, 1, also=(0,))}
 _CURVED_HINTS = {
     "nu_bar": "Added mass: 0 is Verlet, ∞ is rigid.",
@@ -56,19 +76,23 @@ def _curved(
         "Rigid": {"nu_bar": math.inf, "epsilon": 0, "dt": rigid_dt},
     }
     spans, hints = {**_CURVED_SPANS, **(spans or {})}, {**_CURVED_HINTS, **(hints or {})}
+    arguments = ("epsilon", *arguments)
     return Entry(
-        title, "Geometry", build, ("epsilon", *arguments), ("fixman",), defaults, spans, hints, presets
+        title, "Geometry", build, arguments, ("fixman",), _CURVED_PLOTS, defaults, spans, hints, presets
     )
 
 
 CATALOG: dict[str, Entry] = {
-    "harmonic": Entry("Harmonic chain", "Chain", immp.HarmonicChain, _CHAIN_ARGUMENTS, _CHAIN_OPTIONS),
+    "harmonic": Entry(
+        "Harmonic chain", "Chain", immp.HarmonicChain, _CHAIN_ARGUMENTS, _CHAIN_OPTIONS, _CHAIN_PLOTS
+    ),
     "double-well": Entry(
         "Double-well chain",
         "Chain",
         immp.DoubleWellChain,
         _CHAIN_ARGUMENTS,
         _CHAIN_OPTIONS,
+        _CHAIN_PLOTS,
         defaults={"nu_bar": 0.1, "dt": 0.002, "speed": 300},
     ),
     "ellipse": _curved(

@@ -7,8 +7,9 @@ import panel as pn
 
 from ._catalog import CATALOG
 from ._notebook import prepare_notebook
-from ._settings import Settings
+from ._settings import Settings, plots_shown
 from .components._shell import AppShell
+from .lessons._tutor import with_scene
 from .screens._chain import chain_screen
 from .screens._geometry import geometry_screen
 from .screens._screen import Screen
@@ -24,11 +25,12 @@ class Dashboard(pn.Column):
         self._settings = settings
         self._screen: Screen[Any] | None = None
         self._studies: StudiesScreen | None = None
+        self._showing: object = None
         self._stage = pn.Column(sizing_mode="stretch_width", margin=0)
         self._change_screen()
-        shell = AppShell(settings, self._stage, self._command, _notices, _owns_page)
+        shell = AppShell(settings, self._stage, self._command, self._act, _notices, _owns_page)
         super().__init__(shell, sizing_mode="stretch_width", margin=0)
-        settings.param.watch(self._change_screen, ["model", "screen"])
+        settings.param.watch(self._change_screen, ["model", "screen", "plots", "embed", "lesson"])
 
     @property
     def settings(self) -> Settings:
@@ -36,6 +38,10 @@ class Dashboard(pn.Column):
 
     def _change_screen(self, *_events: Any) -> None:
         """A live screen is made afresh each time. The studies are kept, with their results and their run."""
+        showing = (self._settings.screen, self._settings.model, plots_shown(self._settings))
+        if showing == self._showing:
+            return
+        self._showing = showing
         if self._screen:
             self._screen.close()
         if self._settings.screen == "studies":
@@ -45,6 +51,9 @@ class Dashboard(pn.Column):
             self._screen = _SCREENS[CATALOG[self._settings.model].family](self._settings)
             self._stage.objects = [self._screen.view]
 
+    def _act(self, action: Callable[[Any], None]) -> bool:
+        return self._screen is not None and self._screen.act(action)
+
     def _command(self, name: str) -> None:
         if self._screen:
             {"step": self._screen.step, "reset": self._screen.reset}[name]()
@@ -53,4 +62,4 @@ class Dashboard(pn.Column):
 def dashboard(**settings: Any) -> Dashboard:
     """A live dashboard, such as `dashboard(model="harmonic", n=200, nu_bar=0.05)`; see `Settings`."""
     prepare_notebook()
-    return Dashboard(Settings(**settings))
+    return Dashboard(Settings(**with_scene(settings)))

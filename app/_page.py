@@ -18,6 +18,7 @@ from .hosting._memory import exempt_what_is_loaded
 from .hosting._seats import SEATS
 from .hosting._shortcuts import take_shortcuts
 from .hosting._visit import expect_visit, report_fault
+from .sharing._settings_file import served_settings
 
 _TITLE = "IMMP Explorer"
 _TEMPLATE = BASE_TEMPLATE.environment.from_string('{% extends "base.html" %}' + read("page.html"))
@@ -67,7 +68,7 @@ def _build(document: Document) -> Callable[[], None]:
         for name, values in pn.state.session_args.items()
         if not name.startswith("bokeh-")
     }
-    settings, notices = from_query(query)
+    settings, notices = from_query(query, served_settings)
     return partial(_show, document, Dashboard(settings, _notices=notices, _owns_page=True))
 
 

@@ -7,6 +7,7 @@ import sys
 from urllib.parse import urlsplit
 
 from .hosting._limits import limits
+from .sharing._options import adopt_files, declare_files
 
 _PREFIX = re.compile(r"(/[\w~-][\w.~-]*)*", re.ASCII)
 _HOST = re.compile(r"\*|[a-z0-9*_.-]+(:\d{1,5})?")
@@ -30,6 +31,7 @@ def declare(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--warm", action="store_true", help="compile every kernel before listening")
     parser.add_argument("--show", action="store_true", help="open a browser")
+    declare_files(parser)
     parser.set_defaults(run=_serve)
 
 
@@ -56,6 +58,7 @@ def _host(text: str) -> str:
 def _serve(options: argparse.Namespace) -> int:
     try:
         limits()
+        adopt_files(options)
         hosts = [_host(text) for text in os.environ.get("IMMP_HOST", "").replace(",", " ").split()]
     except argparse.ArgumentTypeError as error:
         return _refuse(f"IMMP_HOST {error}")

@@ -1,6 +1,6 @@
 """Every setting of the dashboard, declared once with its range, label and help."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from numbers import Real
 from typing import Any
@@ -12,6 +12,7 @@ from immp_core.studies import STUDIES
 from ._catalog import CATALOG, SPECIFIC
 from ._numbers import Span, parse_number, quote
 from .hosting._limits import limits
+from .lessons._folders import lesson_files
 
 
 class _Quantity(param.Number):
@@ -31,6 +32,12 @@ class _Choice(param.Selector):
 
     def __init__(self, titles: Mapping[str, str], **described: Any) -> None:
         super().__init__(objects={title: name for name, title in titles.items()}, **described)
+
+
+class _Names(param.Parameter):
+    """Some names in order, or None for the usual ones."""
+
+    __slots__ = ()
 
 
 class Settings(param.Parameterized):
@@ -94,6 +101,12 @@ class Settings(param.Parameterized):
     theme = _Choice({"auto": "Auto", "light": "Light", "dark": "Dark"}, label="Theme")
     screen = _Choice({"live": "Live", "studies": "Studies"}, label="Screen", doc="The model, or the studies.")
     study = _Choice({name: study.title for name, study in STUDIES.items()}, label="Study")
+    lesson = param.String(label="Lesson", doc="The name of the open lesson, or empty.")
+    step = _Quantity(1, Span(1, 20, whole=True), label="Step", doc="The open step of the lesson.")
+    projector = param.Boolean(default=False, label="Projector mode", doc="Large type and thick lines.")
+    embed = param.Boolean(default=False, label="Embed", doc="A bare view, for an iframe or a notebook.")
+    plots = _Names(label="Plots", doc="The plots to show. None is all of them; when embedded, the first.")
+    sliders = _Names(label="Sliders", doc="The controls to show. None is all of them; when embedded, four.")
 
     def __init__(self, **values: Any) -> None:
         super().__init__()
@@ -127,9 +140,18 @@ class Settings(param.Parameterized):
         """The values that apply to the current model; `Settings(**values)` restores them."""
         return {name: getattr(self, name) for name in names_for(self.model)}
 
+    def _as_texts(self) -> dict[str, str]:
+        """For links and files. They hold the whole setting, so that they outlast a change of defaults."""
+        values = self.as_dict()
+        unused = [name for name in _OFF_UNLESS_NAMED if values[name] == Settings.param[name].default]
+        return {name: to_text(value) for name, value in values.items() if name not in unused}
+
 
 NAMES = tuple(name for name in Settings.param if name != "name")
-_PER_MODEL = tuple(name for name in NAMES if name not in ("model", "playing", "theme", "screen", "study"))
+_OFF_UNLESS_NAMED = ("lesson", "step", "projector", "embed", "plots", "sliders")
+# How the simulation is shown, and not what it is.
+VIEW = ("theme", "screen", "study", *_OFF_UNLESS_NAMED)
+_PER_MODEL = (*(name for name in NAMES if name not in ("model", "playing", *VIEW)), "plots", "sliders")
 _SWITCH_WORDS = dict.fromkeys(("1", "true", "on", "yes"), True) | dict.fromkeys(
     ("0", "false", "off", "no"), False
 )
@@ -143,6 +165,21 @@ def names_for(model: str) -> tuple[str, ...]:
     """The settings that have an effect on a model."""
     own = (*CATALOG[model].arguments, *CATALOG[model].options)
     return tuple(name for name in NAMES if name in own or name not in SPECIFIC)
+
+
+def controls_for(model: str) -> tuple[str, ...]:
+    """What `sliders` may name."""
+    return tuple(name for name in names_for(model) if name not in ("model", "playing", *VIEW))
+
+
+def plots_shown(settings: Settings) -> tuple[str, ...]:
+    every = tuple(CATALOG[settings.model].plots)
+    return settings.plots or (every[:1] if is_bare(settings) else every)
+
+
+def is_bare(settings: Settings) -> bool:
+    """An embedded lesson still needs all its plots and controls."""
+    return settings.embed and not settings.lesson
 
 
 def span_for(name: str, model: str) -> Span | None:
@@ -168,13 +205,31 @@ def checked(name: str, value: Any, model: str) -> Any:
         if number not in span:
             raise ValueError(f"{name} must be {span}, not {quote(str(value).removesuffix('.0'))}")
         return int(number) if span.whole else float(number)
+    if isinstance(declared, _Names):
+        return None if value is None else _some_of(name, value, model)
     if isinstance(declared, _Choice):
-        if not isinstance(value, str) or value not in declared.objects:
-            error = ValueError if isinstance(value, str) else TypeError
-            raise error(f"{name} must be one of {', '.join(declared.objects)}, not {quote(str(value))}")
-    elif not isinstance(value, bool):
+        return _one_of(name, value, declared.objects)
+    if name == "lesson":
+        return value if isinstance(value, str) and not value else _one_of(name, value, lesson_files())
+    if not isinstance(value, bool):
         raise TypeError(f"{name} must be true or false, not {quote(str(value))}")
     return value
+
+
+def _one_of(name: str, value: Any, options: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in options:
+        error = ValueError if isinstance(value, str) else TypeError
+        raise error(f"{name} must be one of {', '.join(options)}, not {quote(str(value))}")
+    return value
+
+
+def _some_of(name: str, value: Any, model: str) -> tuple[str, ...]:
+    options = CATALOG[model].plots if name == "plots" else controls_for(model)
+    if not isinstance(value, list | tuple):
+        raise TypeError(f"{name} must be a list of names from {', '.join(options)}, not {quote(str(value))}")
+    if name == "plots" and not value:
+        raise ValueError(f"plots must name at least one of {', '.join(options)}")
+    return tuple(dict.fromkeys(_one_of(f"each of {name}", item, options) for item in value))
 
 
 def from_text(name: str, text: str, model: str) -> Any:
@@ -188,12 +243,22 @@ def from_text(name: str, text: str, model: str) -> Any:
         except ValueError:
             raise ValueError(f"{name} must be {span}; {quote(text)} is not a number") from None
     elif name in NAMES and isinstance(Settings.param[name], param.Boolean):
-        value = _SWITCH_WORDS.get(value, value)
+        value = switch_from_text(name, text)
+    elif name in NAMES and isinstance(Settings.param[name], _Names):
+        value = [] if value == "none" else value.replace(",", " ").split()
     return checked(name, value, model)
+
+
+def switch_from_text(name: str, text: str) -> bool:
+    if (word := text.strip().lower()) not in _SWITCH_WORDS:
+        raise ValueError(f"{name} must be true or false, not {quote(text)}")
+    return _SWITCH_WORDS[word]
 
 
 def to_text(value: Any) -> str:
     """The form that `from_text` reads back exactly."""
     if isinstance(value, bool):
         return str(int(value))
+    if isinstance(value, tuple | str):
+        return value if isinstance(value, str) else ",".join(value) or "none"
     return "" if value is None else str(value).removesuffix(".0")

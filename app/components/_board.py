@@ -17,7 +17,7 @@ class PlotBoard(JSComponent):
     cards = param.List()
     figures = Children()
 
-    _esm = read("js/dom.js", "js/player.js", "js/board.js")
+    _esm = read("js/dom.js", "js/player.js", "js/touch.js", "js/ghosts.js", "js/board.js")
     _stylesheets = [read("css/base.css", "css/board.css")]  # noqa: RUF012
 
     def __init__(self, plots: Sequence[Plot[Any]], receive: Callable[[Any], None]) -> None:
@@ -30,6 +30,8 @@ class PlotBoard(JSComponent):
                 "legend": [asdict(key) for key in plot.legend],
                 "wide": plot.wide,
                 "turnable": plot.turnable,
+                "gesture": plot.gesture,
+                "pinned": [plot._name(part) for part in plot.pinned],
             }
             for plot in plots
         ]

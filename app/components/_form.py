@@ -5,27 +5,37 @@ from typing import Any
 import param
 
 from .._catalog import CATALOG
-from .._settings import Settings, names_for, span_for, to_text
+from .._settings import VIEW, Settings, controls_for, is_bare, names_for, span_for, to_text
+from ..sharing._settings_file import LARGEST_FILE
 
 STUDIES_TAB = "Studies"
 TABS = (*dict.fromkeys(entry.family for entry in CATALOG.values()), STUDIES_TAB)
-_HEADER = ("theme",)
+_HEADER = ("theme", "projector")
 _TOP = ("model",)
 _SLIDERS = ("nu_bar", "epsilon", "dt", "n", "speed")
 _MAIN = (*_SLIDERS, "metropolis", "thermostat", "twin", "magnify")
-_WITH_OWN_BUTTON = ("playing", "screen", "study")
+_EMBEDDED = _SLIDERS[:4]
+_WITH_OWN_BUTTON = ("playing", *VIEW)
 
 
-def form_for(model: str) -> dict[str, Any]:
-    names = names_for(model)
-    folded = [name for name in names if name not in (*_HEADER, *_TOP, *_MAIN, *_WITH_OWN_BUTTON)]
-    places = {"header": _HEADER, "top": _TOP, "main": _MAIN, "folded": folded}
-    form = {
+def form_for(settings: Settings) -> dict[str, Any]:
+    model, names = settings.model, names_for(settings.model)
+    chosen = _EMBEDDED if settings.sliders is None and is_bare(settings) else settings.sliders
+    main = _MAIN if chosen is None else chosen
+    folded = [name for name in names if name not in (*_HEADER, *_TOP, *main, *_WITH_OWN_BUTTON)]
+    places = {"header": _HEADER, "top": _TOP, "main": main, "folded": folded}
+    form: dict[str, Any] = {
         place: [_field(name, model) for name in wanted if name in names] for place, wanted in places.items()
     }
-    if "fixman" in names:
+    if "fixman" in names and chosen is None:
         # A plain switch for the lesson; the folded choice says where the term acts.
         form["main"].append({**_field("fixman", model), "kind": "switch", "on": "force", "off": "none"})
+    controls = sorted(controls_for(model), key=lambda name: name not in _SLIDERS)
+    form["embeddable"] = {
+        "plots": list(CATALOG[model].plots.items()),
+        "sliders": [[name, Settings.param[name].label] for name in controls],
+    }
+    form["largest_file"] = LARGEST_FILE
     return {**form, "presets": list(CATALOG[model].presets), "tabs": list(TABS), "tab": CATALOG[model].family}
 
 

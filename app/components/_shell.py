@@ -1,6 +1,7 @@
 """The header, the notices and the controls around a screen."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import param
@@ -10,10 +11,14 @@ from panel.viewable import Viewable
 from .._assets import read
 from .._catalog import CATALOG
 from .._links import to_query
-from .._settings import NAMES, Settings, from_text, to_text
+from .._settings import NAMES, Settings, from_text, is_bare, to_text
+from ..lessons._tutor import Tutor
+from ..sharing._exchange import Exchange
 from ..studies._autotune import AutoTune
 from ._form import STUDIES_TAB, TABS, form_for
 from ._send import send
+
+_STYLES = ("base", "shell", "controls", "menus", "lesson", "views")
 
 
 class AppShell(JSComponent):
@@ -26,14 +31,23 @@ class AppShell(JSComponent):
     owns_page = param.Boolean(doc="Whether the address and the page's background are ours to set.")
     stage = Child()
 
-    _esm = read("js/dom.js", "js/controls.js", "js/shell.js")
-    _stylesheets = [read("css/base.css", "css/shell.css", "css/controls.css")]  # noqa: RUF012
+    _esm = read(
+        "js/dom.js",
+        "js/controls.js",
+        "js/menu.js",
+        "js/share.js",
+        "js/lessons.js",
+        "js/projector.js",
+        "js/shell.js",
+    )
+    _stylesheets = [read(*(f"css/{name}.css" for name in _STYLES))]  # noqa: RUF012
 
     def __init__(
         self,
         settings: Settings,
         stage: Viewable,
         command: Callable[[str], None],
+        act: Callable[[Callable[[Any], None]], bool],
         notices: Sequence[str],
         owns_page: bool,
     ) -> None:
@@ -43,7 +57,9 @@ class AppShell(JSComponent):
         self._settings, self._command = settings, command
         self._tuner = AutoTune(settings, lambda busy, text: send(self, {"tuning": text, "busy": busy}))
         self._being_set: str | None = None
-        self._form_model: str | None = None
+        self._form_for: object = None
+        tell = partial(send, self)
+        self._helpers = Tutor(settings, tell, partial(command, "reset")), Exchange(settings, tell, act)
         self._last_in_tab = {entry.family: model for model, entry in reversed(CATALOG.items())}
         self._show_settings()
         settings.param.watch(self._show_settings, list(NAMES))
@@ -55,9 +71,9 @@ class AppShell(JSComponent):
         with param.discard_events(self):
             self.state = {"values": values, "query": to_query(settings), "echo": self._being_set}
         send(self, {"state": self.state})
-        if self._form_model != settings.model:
-            self._form_model = self._last_in_tab[CATALOG[settings.model].family] = settings.model
-            self.form = form_for(settings.model)
+        if self._form_for != (wanted := (settings.model, settings.sliders, is_bare(settings))):
+            self._form_for, self._last_in_tab[CATALOG[settings.model].family] = wanted, settings.model
+            self.form = form_for(settings)
 
     def _handle_msg(self, data: Any) -> None:
         presets = CATALOG[self._settings.model].presets
@@ -76,6 +92,8 @@ class AppShell(JSComponent):
                 self._show_settings()
             case {"type": "step" | "reset" as command}:
                 self._command(command)
+        for helper in self._helpers:
+            helper.receive(data)
 
     def _set(self, name: str, text: str) -> None:
         try:

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -11,8 +11,10 @@ import immp_core as immp
 
 from ..streaming._buffers import Array
 from ._acceptance import Curve, StabilityGrid, exact_curve
+from ._hand import Hand
 from ._run import Run
 from ._scene import Scene
+from ._status import Status
 from ._survey import Task
 from ._twin import Twin
 
@@ -70,6 +72,23 @@ class ChainRun(Run):
     def __init__(self, scene: Scene) -> None:
         self.local = not isinstance(scene.model, immp.HarmonicChain)
         super().__init__(scene, histograms=("length", "midpoint"))
+
+    @property
+    def held(self) -> bool:
+        return self.hand.held is not None
+
+    def restart(self) -> None:
+        super().restart()
+        self.hand = Hand(self.sim, self.journal)
+
+    def retune(self, scene: Scene) -> None:
+        if scene is not self.scene:
+            self.hand.held = None
+        super().retune(scene)
+
+    def status(self) -> Status:
+        status = super().status()
+        return replace(status, sentence=f"{status.sentence} {self.hand.sentence}".rstrip())
 
     def _prepare(self) -> None:
         model, nu_bar = self.scene.model, self.scene.nu_bar
@@ -142,6 +161,6 @@ class ChainRun(Run):
     def _aside(self) -> str:
         return (
             ""
-            if self.scene["start"] == "equilibrium"
+            if self.scene["start"] == "equilibrium" or self.hand.sentence
             else f"; the {self.scene['start']} start is out of equilibrium"
         )

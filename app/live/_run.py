@@ -9,6 +9,7 @@ import immp_core as immp
 from ..streaming._buffers import Array, History
 from ._acceptance import Curve, MeasuredCurve, MeasuredRate
 from ._census import Census
+from ._journal import Journal
 from ._scene import Scene
 from ._status import Facts, Status, describe
 from ._survey import Survey
@@ -25,7 +26,7 @@ class Run:
     def __init__(self, scene: Scene, histograms: tuple[str, ...]) -> None:
         self.scene = scene
         self.survey = Survey()
-        self.history = History(("time", "drift", *self.series), _HISTORY_ROWS)
+        self.history = History(("time", "drift", *self.series, *histograms), _HISTORY_ROWS)
         self._histograms = histograms
         self.restart()
 
@@ -33,10 +34,20 @@ class Run:
     def size(self) -> int:
         return math.prod(self.scene.model.shape)
 
+    @property
+    def held(self) -> bool:
+        """Whether a hand keeps the system from running."""
+        return False
+
     def restart(self) -> None:
         scene = self.scene
-        start = scene.values.get("start", "equilibrium")
-        self.sim = immp.Simulation(scene.model, seed=scene["seed"], start=start, **scene.dynamics)
+        arguments = {
+            **scene.dynamics,
+            "seed": scene["seed"],
+            "start": scene.values.get("start", "equilibrium"),
+        }
+        self.sim = immp.Simulation(scene.model, **arguments)
+        self.journal = Journal(scene.model, arguments)
         self.shown = False
         self.survey.drop("census")
         self.begin()
@@ -52,6 +63,7 @@ class Run:
             self.restart()
         else:
             self.sim.update(model=scene.model, **scene.dynamics)
+            self.journal.update({"model": scene.model, **scene.dynamics})
             self.begin()
 
     def begin(self) -> None:
@@ -111,10 +123,12 @@ class Run:
         every = -(-steps // _ROWS_A_FRAME)
         trace, extra = self._take_steps(steps, every)
         self.steps += trace.steps
+        self.journal.steps += trace.steps
         self.rejections.update(trace.rejections)
         if len(trace.time):
             drift = trace.energy_drift - self._drift_origin
-            self.history.append(time=trace.time, drift=drift, **extra)
+            observed = {name: trace[name] for name in self._histograms}
+            self.history.append(time=trace.time, drift=drift, **extra, **observed)
         if trace.diverged:
             self.failure = self._cause(trace)
 

@@ -58,6 +58,8 @@ class Twin:
 
     def sentence(self) -> str:
         count = f"{self.needed:,}" if self.needed < 10**6 else readable(self.needed)
+        if self._mode == "off" and self.needed == 1:
+            return "The Verlet twin is off."
         if self._mode == "off":
             return f"The Verlet twin is off; it would need {count} times the force evaluations."
         if not self.affordable:

@@ -16,6 +16,7 @@ _MOST_EARLIER_POINTS = 40
 
 class Acceptance(Plot[RunT]):
     key = "acceptance"
+    pinned = ("curve",)
     title = "Acceptance rate"
     formula = r"$\mathrm{E}[\min(1, e^{-\beta\Delta H})]$"
 

@@ -57,6 +57,7 @@ class Landscape(Plot[GeometryRun]):
         Key("low energy", NEUTRAL, "bar"),
     )
     period = 0.0
+    pinned = ("trail",)
 
     def __init__(self) -> None:
         plot = self._figure_to_scale("x", "y")

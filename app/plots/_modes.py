@@ -16,6 +16,7 @@ _FLOOR, _CEILING = 1e-4, 1e12
 
 class ModeEnergies(Plot[ChainRun]):
     key = "modes"
+    gesture = "excite"
     title = "Energy in each mode"
     formula = r"$\langle E_k \rangle = k_\mathrm{B}T$"
     legend = (Key("IMMP, now", IMMP, "dot"), Key("average at equilibrium", THEORY))

@@ -27,6 +27,7 @@ class Molecule(Plot[GeometryRun]):
     period = 0.0
     legend = (Key("sites, nearer ones darker", IMMP, "dot"), Key("stiff bonds", NEUTRAL))
     turnable = True
+    pinned = ()
 
     def __init__(self, title: str, formula: str, about: str, bond: float) -> None:
         """`bond` is the length of a bond at rest, which the picture takes as its unit."""

@@ -56,6 +56,10 @@ class Plot(Generic[RunT]):
     wide: ClassVar[bool] = False
     # Whether the picture takes drags and arrow keys, through a script named "<key>.turn".
     turnable: ClassVar[bool] = False
+    # What a drag or a click on the plot does to a chain; see assets/js/touch.js.
+    gesture: Literal["pluck", "excite"] | None = None
+    # The parts whose curves "Pin curves" keeps.
+    pinned: ClassVar[tuple[str, ...]] = ("",)
     view: pn.viewable.Viewable
 
     def draw(self, run: RunT, frame: Frame) -> None:

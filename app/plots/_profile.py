@@ -26,6 +26,7 @@ class Profile(Plot[ChainRun]):
     )
     legend = (Key("IMMP", IMMP), Key("Verlet twin", VERLET, "thin"))
     period = 0.0
+    gesture = "pluck"
 
     def __init__(self) -> None:
         plot = self._figure("particle i", "position q")
@@ -40,7 +41,7 @@ class Profile(Plot[ChainRun]):
 
     def draw(self, run: ChainRun, frame: Frame) -> None:
         scene = run.scene
-        twin = run.twin.in_view
+        held, twin = run.hand.held, None if run.held else run.twin.in_view
         q, twin_q = self._plotted(run, run.sim.q), self._plotted(run, twin.q) if twin else np.empty(0)
         if self._scale_for != (scale_for := (scene.model, scene["magnify"])):
             self._scale_for = scale_for
@@ -52,11 +53,14 @@ class Profile(Plot[ChainRun]):
             self._height = max(float(np.ptp(q)), 4 * thermal)
 
         sound = [curve for curve in (q, twin_q) if len(curve) and np.ptp(curve) < _EXPLODED * self._height]
-        if sound:
+        if sound and held is None:
             low, high = min(curve.min() for curve in sound), max(curve.max() for curve in sound)
             spare = max(0.0, 2 * thermal - (high - low)) / 2
             self._show(frame, "y", *self._envelope.hold(low - spare, high + spare))
         self._show(frame, "x", 1 - 0.02 * len(q), 1.02 * len(q))
+        if held is not None:
+            # Only now, so that the axes stay still under the hand.
+            q = (held - run.sim.q.mean()) / scene["epsilon"] if scene["magnify"] else held
 
         for part, curve in (("", q), ("twin", twin_q), ("beads", q if len(q) <= _MOST_BEADS else q[:0])):
             kept = extremes(curve, _MOST_POINTS)

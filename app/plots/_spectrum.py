@@ -20,6 +20,8 @@ class Spectrum(Plot[ChainRun]):
 
     def __init__(self, *, local: bool) -> None:
         self.title = "Local CFL bound" if local else "CFL bound"
+        # Local modes change from moment to moment, so there is none to excite.
+        self.gesture = None if local else "excite"
         self.formula = r"$\delta t < 2/\omega_\text{max}$"
         self.about = (
             r"A mode of frequency $\omega$ is stable only below the line $2/\delta t$. The penalty caps the "

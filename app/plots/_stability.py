@@ -33,6 +33,7 @@ class StabilityMap(Plot[ChainRun]):
     title = "Stability map"
     formula = r"$\delta t_\text{CFL} \to 2\bar\nu$"
     period = 0.2
+    pinned = ()
 
     def __init__(self, choose: Callable[..., None], *, local: bool) -> None:
         """`choose` is called with the `nu_bar` and `dt` under a click."""

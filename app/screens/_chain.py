@@ -1,6 +1,8 @@
 """The screen of the two chains."""
 
-from .._settings import Settings
+from collections.abc import Callable
+
+from .._settings import Settings, plots_shown
 from ..live._chain import ChainRun
 from ..plots._acceptance import Acceptance
 from ..plots._histogram import Histogram
@@ -15,14 +17,14 @@ from ._screen import Screen
 
 def chain_screen(settings: Settings) -> Screen[ChainRun]:
     harmonic = settings.model == "harmonic"
-    plots: list[Plot[ChainRun]] = [
-        Profile(),
-        Drift(twin=True),
-        Spectrum(local=not harmonic),
-        Acceptance(exact=harmonic),
-        StabilityMap(settings.assign, local=not harmonic),
-        ModeEnergies(harmonic=harmonic),
-        Histogram("length", "Length", "length", "$q_N - q_1$", exact=harmonic),
-        Histogram("midpoint", "Midpoint", "midpoint", "$q_{N/2}$", exact=harmonic),
-    ]
-    return Screen(settings, ChainRun, plots)
+    makers: dict[str, Callable[[], Plot[ChainRun]]] = {
+        "profile": Profile,
+        "drift": lambda: Drift(twin=True),
+        "spectrum": lambda: Spectrum(local=not harmonic),
+        "acceptance": lambda: Acceptance(exact=harmonic),
+        "map": lambda: StabilityMap(settings.assign, local=not harmonic),
+        "modes": lambda: ModeEnergies(harmonic=harmonic),
+        "length": lambda: Histogram("length", "Length", "length", "$q_N - q_1$", exact=harmonic),
+        "midpoint": lambda: Histogram("midpoint", "Midpoint", "midpoint", "$q_{N/2}$", exact=harmonic),
+    }
+    return Screen(settings, ChainRun, [makers[key]() for key in plots_shown(settings)])

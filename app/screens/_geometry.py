@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
-from .._settings import Settings
+from .._settings import Settings, plots_shown
 from ..live._geometry import GeometryRun
 from ..plots._gain import Gain
 from ..plots._histogram import Histogram
@@ -65,13 +65,16 @@ _EXHIBITS = {
 def geometry_screen(settings: Settings) -> Screen[GeometryRun]:
     exhibit = _EXHIBITS[settings.model]
     name, unit = exhibit.observable, exhibit.time_unit
-    plots: list[Plot[GeometryRun]] = [
-        exhibit.picture(),
-        Histogram(name, exhibit.title, exhibit.label, exhibit.formula, exact=True, fixman=True),
-        Gain(f"time step δt{unit}"),
-        Ratio(name, exhibit.label),
-        FastCoordinate(f"time{unit}"),
-        Drift(twin=False, time_label=f"time{unit}"),
-        Outcomes(),
-    ]
+    makers: dict[str, Callable[[], Plot[GeometryRun]]] = {
+        "system": exhibit.picture,
+        "histogram": lambda: Histogram(
+            name, exhibit.title, exhibit.label, exhibit.formula, exact=True, fixman=True
+        ),
+        "acceptance": lambda: Gain(f"time step δt{unit}"),
+        "ratio": lambda: Ratio(name, exhibit.label),
+        "fast": lambda: FastCoordinate(f"time{unit}"),
+        "drift": lambda: Drift(twin=False, time_label=f"time{unit}"),
+        "outcomes": Outcomes,
+    }
+    plots = [makers[key]() for key in plots_shown(settings)]
     return Screen(settings, partial(GeometryRun, observable=name), plots)

@@ -13,6 +13,7 @@ from ..plots._plot import Plot
 from ..streaming._director import Cue, Director, RunT
 from ..streaming._loop import FrameLoop, Rendered
 from ..streaming._workers import SURVEYS
+from ._touch import gesture
 
 _log = logging.getLogger("immp_app")
 _MOST_WAITING_ACTIONS = 32
@@ -42,11 +43,11 @@ class Screen(Generic[RunT]):
         self.view.retire()
         self._settings.param.unwatch(self._watcher)
 
-    def act(self, action: Callable[[RunT], None]) -> None:
-        """Do something to the run before the next frame."""
-        if len(self._actions) < _MOST_WAITING_ACTIONS:
-            self._actions.append(action)
+    def act(self, action: Callable[[RunT], None]) -> bool:
+        """Do something to the run before the next frame; False if there is no run yet."""
+        self._actions = [*self._actions, action][-_MOST_WAITING_ACTIONS:]
         self._wake()
+        return self._director.run is not None
 
     def step(self) -> None:
         self._settings.playing = False
@@ -76,6 +77,8 @@ class Screen(Generic[RunT]):
                 self._wake()
             case {"type": "offer"} if self._director.status:
                 self._settings.assign(**self._director.status.remedy)
+            case _ if action := gesture(message):
+                self.act(action)
 
     def wants_frame(self) -> bool:
         return self._stale or not self._director.settled

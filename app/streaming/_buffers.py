@@ -10,7 +10,7 @@ class History:
     """The latest rows of some named series, oldest first, in fixed memory."""
 
     def __init__(self, names: tuple[str, ...], capacity: int) -> None:
-        self.capacity = capacity
+        self.names, self.capacity = names, capacity
         self._index = {name: index for index, name in enumerate(names)}
         # Twice the room, so that rows are moved once in `capacity` appends and reads need no copy.
         self._rows = np.empty((len(names), 2 * capacity))

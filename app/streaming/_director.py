@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Generic, TypeVar
 
+from ..lessons._tutor import judge
 from ..live._run import Run
 from ..live._scene import Scene
 from ..live._status import Status
@@ -91,7 +92,7 @@ class Director(Generic[RunT]):
 
     def _play(self, run: RunT, cue: Cue[RunT], changed: bool) -> None:
         now = time.monotonic()
-        moving = cue.scene["playing"] and not run.failure and bool(cue.visible)
+        moving = cue.scene["playing"] and not (run.failure or run.held) and bool(cue.visible)
         # The first frame of a run shows its start.
         if moving and run.shown and (steps := self._pace.steps(cue.scene["speed"], now - self._stepped_at)):
             began = time.thread_time()
@@ -106,6 +107,7 @@ class Director(Generic[RunT]):
             self._status_due = now + _STATUS_PERIOD
             run.measure_bounds()
             self._frame.put("marks", "dt", run.bound if run.bound < math.inf else None)
+            self._frame.put("page", "task", judge(run))
             self.status = run.status()
             if not cue.scene["playing"]:
                 self.status = replace(self.status, sentence=f"Paused. {self.status.sentence}")

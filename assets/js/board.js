@@ -20,7 +20,13 @@ function createCard(spec, figure, find) {
   const readout = h("p", { class: "readout" })
   const element = h(
     "section",
-    { class: `card ${spec.wide ? "wide" : ""}`, "data-plot": spec.key, "aria-label": spec.title },
+    {
+      class: `card ${spec.wide ? "wide" : ""}`,
+      // A lesson brings its plots to the front.
+      style: `order: var(--order-${spec.key}, 0)`,
+      "data-plot": spec.key,
+      "aria-label": spec.title,
+    },
     h(
       "header",
       {},
@@ -48,6 +54,7 @@ function createStatus(onOffer) {
     setText(sentence, status.sentence)
     offer.hidden = !status.offer
     setText(offer, status.offer ?? "")
+    announce(element, "immp-status", status)
   }
   return { element, show }
 }
@@ -57,6 +64,10 @@ export function render({ model, view }) {
   const find = createFinder(view.model)
   const cards = new Map(model.cards.map((spec, index) => [spec.key, createCard(spec, figures[index], find)]))
   const status = createStatus(() => model.send_msg({ type: "offer" }))
+  status.element.append(createPin(cards, model.cards, view))
+  for (const spec of model.cards.filter((spec) => spec.gesture)) {
+    addGesture(cards.get(spec.key).element, spec, view, find, (message) => model.send_msg(message))
+  }
   const grid = h("div", { class: "cards" }, [...cards.values()].map((card) => card.element))
   const board = h("div", { class: "board", "aria-busy": "true" }, status.element, grid)
 
@@ -87,6 +98,7 @@ export function render({ model, view }) {
       board.removeAttribute("aria-busy")
       status.show(frame.page.status)
     }
+    if (frame.page?.task !== undefined) announce(board, "immp-task", frame.page.task)
     if (frame.marks) announce(board, "immp-marks", frame.marks)
   })
 
@@ -107,6 +119,7 @@ export function render({ model, view }) {
   whenIdle(model, view, () => {
     connected = true
     skipIdleRestyling(view)
+    announce(board, "immp-plots")
     report("ready")
   })
   model.on("remove", () => observer.disconnect())

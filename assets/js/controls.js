@@ -29,6 +29,9 @@ function position(stops, value) {
   return above - 1 + (Number.isFinite(fraction) ? fraction : 1)
 }
 
+/** A lesson sets these variables on the controls that its task is about. */
+const emphasis = (field) => `--free: var(--free-${field.name}, 0)`
+
 function numberControl(field, send) {
   const name = `${field.label} ${field.symbol}`.trim()
   const help = h("p", { class: "help", id: `${field.name}-help` }, field.help)
@@ -49,7 +52,7 @@ function numberControl(field, send) {
   const mark = h("span", { class: "mark", hidden: true }, h("b", {}, "CFL"))
   const element = h(
     "div",
-    { class: `control ${slider ? "slider" : "typed"}`, "data-setting": field.name },
+    { class: `control ${slider ? "slider" : "typed"}`, "data-setting": field.name, style: emphasis(field) },
     labelFor(field, (slider || box).id),
     box,
     slider && h("div", { class: "track" }, mark, slider),
@@ -121,7 +124,7 @@ function numberControl(field, send) {
 function switchControl(field, send) {
   let { on } = field
   const input = h("input", { type: "checkbox", role: "switch", onchange: () => send(input.checked ? on : field.off) })
-  const attributes = { class: "control switch", title: field.help, "data-setting": field.name }
+  const attributes = { class: "control switch", title: field.help, "data-setting": field.name, style: emphasis(field) }
   const show = (text) => {
     input.checked = text !== field.off
     if (input.checked) on = text
@@ -132,7 +135,7 @@ function switchControl(field, send) {
 function choiceControl(field, send) {
   const options = field.options.map(([value, title]) => h("option", { value }, title))
   const select = h("select", { id: field.name, onchange: () => send(select.value) }, options)
-  const attributes = { class: "control choice", title: field.help, "data-setting": field.name }
+  const attributes = { class: "control choice", title: field.help, "data-setting": field.name, style: emphasis(field) }
   return { element: h("div", attributes, labelFor(field, select.id), select), show: (text) => (select.value = text) }
 }
 

@@ -40,3 +40,9 @@ function whenIdle(model, view, callback) {
   }, 20)
   model.on("remove", () => clearInterval(timer))
 }
+
+function saveFile({ name, text }) {
+  const href = URL.createObjectURL(new Blob([text]))
+  h("a", { href, download: name }).click()
+  setTimeout(() => URL.revokeObjectURL(href), 60_000)
+}

@@ -23,7 +23,10 @@ function image(values, shape) {
 }
 
 /** A range that differs from its reset value was zoomed by the user, and stays as they left it. */
-function moveRange(range, [start, end]) {
+function moveRange(range, wanted) {
+  range.wanted = wanted
+  const [low, high] = range.pinned ?? wanted
+  const [start, end] = wanted[0] < wanted[1] ? [Math.min(low, wanted[0]), Math.max(high, wanted[1])] : wanted
   const zoomed = range.reset_start != null && (range.start !== range.reset_start || range.end !== range.reset_end)
   range.setv({ reset_start: start, reset_end: end, ...(zoomed ? {} : { start, end }) }, LOCAL)
 }

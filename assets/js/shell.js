@@ -61,6 +61,8 @@ function createTuner(command) {
   return { element: h("div", { class: "tuner" }, button, note), show }
 }
 
+const MOST_NOTICES = 6
+
 function createNotice(text) {
   const dismiss = h("button", { "aria-label": "Dismiss", onclick: () => notice.remove() }, "×")
   const notice = h("div", { class: "notice", role: "alert" }, h("p", {}, text), dismiss)
@@ -91,6 +93,14 @@ export function render({ model, view }) {
   const folded = h("div", { class: "fields" })
   const presets = h("div", { class: "presets", role: "group", "aria-label": "Presets" })
   const notices = h("div", { class: "notices" })
+  const notify = (text) => {
+    while (notices.children.length >= MOST_NOTICES) notices.firstChild.remove()
+    notices.appendChild(createNotice(text)).scrollIntoView({ block: "nearest" })
+  }
+  const lessons = createLessons(model, command)
+  const announcer = createAnnouncer()
+  const menus = createShare(model, { command, notify, query: () => state.query, look: model.form.header.map(place) })
+  menus.prepend(lessons.menu)
   const brand = h(
     "div",
     { class: "brand" },
@@ -101,7 +111,8 @@ export function render({ model, view }) {
   const shell = h(
     "div",
     { class: "shell" },
-    h("header", { class: "top" }, brand, h("nav", { "aria-label": "Screens" }, tabs), model.form.header.map(place)),
+    h("header", { class: "top" }, brand, h("nav", { "aria-label": "Screens" }, tabs), menus),
+    lessons.element,
     h(
       "aside",
       { class: "panel", "aria-label": "Controls" },
@@ -111,7 +122,7 @@ export function render({ model, view }) {
       fields,
       h("details", { class: "more" }, h("summary", {}, "More settings"), folded),
     ),
-    h("main", {}, notices, model.get_child("stage")),
+    h("main", {}, notices, announcer.element, model.get_child("stage")),
   )
 
   const prefersDark = matchMedia("(prefers-color-scheme: dark)")
@@ -130,6 +141,13 @@ export function render({ model, view }) {
     const { values, echo } = state
     for (const { name, show } of controls) if (name in values) show(values[name], name === echo)
     shell.dataset.screen = values.screen
+    shell.dataset.embed = values.embed
+    shell.dataset.layout = values.lesson && values.screen === "live" ? "lesson" : values.embed === "1" ? "bare" : "full"
+    shell.toggleAttribute("data-fills-window", model.owns_page && values.embed === "1")
+    const wasProjected = shell.dataset.projector
+    shell.dataset.projector = values.projector
+    if (wasProjected && wasProjected !== values.projector) projectPlots(shell, values.projector === "1")
+    lessons.show(values)
     const current = values.screen === "studies" ? "Studies" : model.form.tab
     for (const tab of tabs) tab.setAttribute("aria-current", tab.textContent === current ? "page" : "false")
   }
@@ -158,13 +176,27 @@ export function render({ model, view }) {
     if (message.refused) controlsOf(message.refused)[0]?.refuse?.(message.reason)
     if ("tuning" in message) tuner.show(message)
     if (!message.state) return
+    if (message.state.query !== state.query) announcer.soon()
     state = message.state
     showState()
   })
-  whenIdle(model, view, () => command("ready"))
+  whenIdle(model, view, () => {
+    if (prefersStillness()) set("playing", "0")
+    command("ready")
+  })
+  shell.addEventListener("immp-status", ({ detail }) => announcer.hear(detail))
+  shell.addEventListener("immp-task", ({ detail }) => lessons.judge(detail))
+  shell.addEventListener("immp-plots", () => state.values.projector === "1" && projectPlots(shell, true))
+  shell.addEventListener("immp-caption", ({ detail }) => {
+    const sliders = [...model.form.main, ...model.form.folded].filter((field) => field.stops && field.symbol)
+    detail.text = sliders.map(({ name, symbol }) => `${symbol} ${readable(state.values[name])}`).join(", ")
+  })
   shell.addEventListener("immp-marks", ({ detail }) => {
     for (const [name, value] of Object.entries(detail)) controlsOf(name)[0]?.mark(value)
   })
+  const panel = shell.querySelector(".panel")
+  const measurePanel = () => state.values.embed === "1" && shell.style.setProperty("--panel-height", `${panel.offsetHeight}px`)
+  new ResizeObserver(measurePanel).observe(panel)
   prefersDark.addEventListener("change", showTheme)
   model.on("remove", () => prefersDark.removeEventListener("change", showTheme))
 

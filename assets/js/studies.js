@@ -74,12 +74,6 @@ function createProgress(onRun, onCancel) {
   return { element, show }
 }
 
-function save({ name, text }) {
-  const href = URL.createObjectURL(new Blob([text]))
-  h("a", { href, download: name }).click()
-  setTimeout(() => URL.revokeObjectURL(href), 60_000)
-}
-
 export function render({ model, view }) {
   const send = (message) => model.send_msg(message)
   const choose = (name) => send({ type: "choose", name })
@@ -140,7 +134,7 @@ export function render({ model, view }) {
     }
   }
 
-  const handlers = { order: showOrder, verdicts: showVerdicts, status: progress.show, result: draw, file: save }
+  const handlers = { order: showOrder, verdicts: showVerdicts, status: progress.show, result: draw, file: saveFile }
   model.on("msg:custom", (message) => Object.entries(message).forEach(([kind, value]) => handlers[kind](value)))
   model.on("remove", () => draw({}))
   whenIdle(model, view, () => send({ type: "ready" }))

@@ -10,7 +10,9 @@ from immp_app import Settings
 from immp_app._catalog import CATALOG
 from immp_app._links import from_query, to_query
 from immp_app._numbers import parse_number, percent, readable, round_down
-from immp_app._settings import from_text, names_for, span_for
+from immp_app._settings import controls_for, from_text, names_for, span_for
+from immp_app.lessons._folders import lesson_files
+from immp_app.sharing._settings_file import read_settings, write_settings
 
 
 @pytest.mark.parametrize(
@@ -106,6 +108,15 @@ def any_settings(draw):
             setattr(settings, name, draw(st.one_of(number, *map(st.just, span.also))))
         elif isinstance(getattr(settings, name), bool):
             setattr(settings, name, draw(st.booleans()))
+        elif options := getattr(Settings.param[name], "objects", None) if name != "model" else None:
+            setattr(settings, name, draw(st.sampled_from(list(options))))
+    for name, options in (
+        ("plots", CATALOG[settings.model].plots),
+        ("sliders", controls_for(settings.model)),
+    ):
+        some = st.lists(st.sampled_from(list(options)), min_size=int(name == "plots"))
+        setattr(settings, name, draw(st.none() | some))
+    settings.assign(lesson=draw(st.sampled_from(["", *lesson_files()])), step=draw(st.integers(1, 2)))
     return settings
 
 
@@ -113,6 +124,12 @@ def any_settings(draw):
 def test_a_link_restores_the_whole_setting(settings):
     restored, notices = from_query(dict(parse_qsl(to_query(settings), keep_blank_values=True)))
     assert (restored.as_dict(), notices) == (settings.as_dict(), [])
+
+
+@given(any_settings(), st.sampled_from(["utf-8", "utf-8-sig", "utf-16"]), st.sampled_from([str, str.upper]))
+def test_a_file_restores_the_whole_setting(settings, encoding, case):
+    saved = case(write_settings(settings)).encode(encoding)
+    assert read_settings(saved, "a.yaml").as_dict() == settings.as_dict()
 
 
 def test_a_faulty_link_keeps_what_is_sound_and_names_the_rest():

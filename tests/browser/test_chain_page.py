@@ -223,5 +223,6 @@ def test_on_a_phone_the_profile_and_four_sliders_fit_and_dark_is_followed(visit)
         box = visitor.control(name).bounding_box()
         assert figure["y"] + figure["height"] < box["y"] < 844 - box["height"]
     assert page.locator(".shell").get_attribute("data-theme") == "dark"
+    visitor.press("View")
     visitor.choose("theme", "light")
     page.locator(".shell[data-theme=light]").wait_for()

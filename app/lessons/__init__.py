@@ -1,0 +1,1 @@
+"""Guided lessons: their files, their checks and their place on the page."""

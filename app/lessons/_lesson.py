@@ -1,0 +1,117 @@
+"""Lessons, read from their files. docs/teaching.md describes the format."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+
+from .._catalog import CATALOG
+from .._documents import FileError, Part, read_document, unknown
+from .._settings import NAMES, VIEW, Settings, controls_for
+from ..sharing._settings_file import read_values
+from . import _markup
+from ._folders import files_in, lesson_files
+from ._measures import MEASURES
+from ._task import Condition, Task
+
+FORMAT = "immp-lesson 1"
+_LARGEST_FILE = 200_000
+_STEP_NEEDS = ("title", "predict", "choices", "answer", "scene", "task", "check", "explain")
+_SCENE_NAMES = tuple(name for name in NAMES if name not in (*VIEW, "playing"))
+
+
+@dataclass(frozen=True)
+class Step:
+    """`html` holds the text, predict, task and explain of the file; `answer` counts from 0."""
+
+    title: str
+    html: dict[str, str]
+    choices: tuple[str, ...]
+    answer: int
+    plots: tuple[str, ...]
+    task: Task
+
+
+@dataclass(frozen=True)
+class Lesson:
+    title: str
+    steps: tuple[Step, ...]
+
+
+def find_lesson(name: str) -> Lesson:
+    """The lesson as its file now stands, so that an author sees each edit by reloading the page."""
+    if (path := lesson_files().get(name)) is None:
+        raise FileError(f"the file of the lesson {name} is gone")
+    return load_lesson(path)
+
+
+def check_folder(folder: Path) -> None:
+    """Raise the first fault in a lecturer's folder."""
+    if not folder.is_dir():
+        raise FileError(f"{folder} is not a folder")
+    if not (paths := files_in(folder)):
+        raise FileError(f"{folder} holds no lessons: their names end in .yaml")
+    for path in paths.values():
+        load_lesson(path)
+
+
+def load_lesson(path: Path) -> Lesson:
+    try:
+        status = path.stat()
+        return _load(path, status.st_mtime_ns, status.st_size)
+    except OSError as error:
+        raise FileError(f"{path.name} cannot be read: {error.strerror}") from None
+
+
+@lru_cache(maxsize=256)
+def _load(path: Path, *_version: int) -> Lesson:
+    with path.open("rb") as file:
+        return read_lesson(file.read(_LARGEST_FILE + 1), path.name)
+
+
+def read_lesson(data: bytes, file: str) -> Lesson:
+    names = ("format", "title", "steps")
+    fields = read_document(data, file, FORMAT, _LARGEST_FILE).fields(names, required=names)
+    return Lesson(
+        fields["title"].text(), tuple(map(_step, fields["steps"].items(1, Settings.param["step"].span.high)))
+    )
+
+
+def _step(part: Part) -> Step:
+    fields = part.fields((*_STEP_NEEDS, "text", "plots", "change"), required=_STEP_NEEDS)
+    values = read_values(fields["scene"].fields(_SCENE_NAMES)).as_dict()
+    scene = {name: value for name, value in values.items() if name in _SCENE_NAMES}
+    model = scene["model"]
+    settable = list(controls_for(model))
+    conditions = []
+    for name, check in fields["check"].fields([*MEASURES, *settable]).items():
+        with check.blamed():
+            conditions.append(Condition.parse(name, check.text(), model))
+    if not conditions:
+        raise fields["check"].fault("check must hold at least one condition")
+    choices = tuple(_html(choice, _markup.line) for choice in fields["choices"].items(2, 6))
+    if fields["answer"].text() not in [str(number + 1) for number in range(len(choices))]:
+        raise fields["answer"].fault(f"answer must be the number of a choice, from 1 to {len(choices)}")
+    texts = [name for name in ("text", "predict", "task", "explain") if name in fields]
+    # A setting that is checked has to be free.
+    free = (*_names(fields.get("change"), settable), *(condition.name for condition in conditions))
+    return Step(
+        title=fields["title"].text(),
+        html={name: _html(fields[name], _markup.paragraphs) for name in texts},
+        choices=choices,
+        answer=int(fields["answer"].text()) - 1,
+        plots=_names(fields.get("plots"), list(CATALOG[model].plots)),
+        task=Task(scene, free, tuple(conditions)),
+    )
+
+
+def _html(part: Part, render: Callable[[str], str]) -> str:
+    with part.blamed():
+        return render(part.text())
+
+
+def _names(part: Part | None, known: list[str]) -> tuple[str, ...]:
+    names = part.text().lower().replace(",", " ").split() if part else []
+    if part and (strange := [name for name in names if name not in known]):
+        raise part.fault(unknown(strange[0], known))
+    return tuple(names)

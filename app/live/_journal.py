@@ -1,0 +1,56 @@
+"""What has been done to a run since its last reset, as the lines of Python that do it again."""
+
+import inspect
+import math
+from collections.abc import Callable, Mapping
+from importlib.metadata import version
+from typing import Any
+
+import immp_core as immp
+
+MOST_LINES = 2000
+
+
+class Journal:
+    def __init__(self, model: immp.Model, arguments: Mapping[str, Any]) -> None:
+        self._arguments = {"model": model, **arguments}
+        self._lines = [f"sim = immp.Simulation({_listed(self._arguments)})"]
+        self._helpers: dict[Callable[..., Any], None] = {}
+        # The steps since the last line. Counting them is all that a frame costs.
+        self.steps = 0
+
+    def update(self, arguments: Mapping[str, Any]) -> None:
+        changes = {name: value for name, value in arguments.items() if value != self._arguments[name]}
+        self._arguments.update(changes)
+        self.note(f"sim.update({_listed(changes)})")
+
+    def note(self, line: str, *helpers: Callable[..., Any]) -> None:
+        if len(self._lines) <= MOST_LINES:
+            self._lines += [*self._running("sim.run"), line]
+        self._helpers |= dict.fromkeys(helpers)
+        self.steps = 0
+
+    def script(self) -> str:
+        if len(self._lines) > MOST_LINES:
+            raise ValueError(f"this run would take more than {MOST_LINES:,} lines; press Reset to begin anew")
+        head = f"# Repeats a run of IMMP Explorer {version('immp-explorer')} from its last reset.\n"
+        head += "import numpy as np\n\n" * bool(self._helpers) + "import immp_core as immp\n"
+        body = [*self._lines, *self._running("trace = sim.run"), "print(sim)", ""]
+        return ("\n\n" if self._helpers else "\n").join(
+            [head, *map(inspect.getsource, self._helpers), "\n".join(body)]
+        )
+
+    def _running(self, call: str) -> list[str]:
+        """At most about 100,000 rows, so that a long run does not fill the memory."""
+        every = f", every={self.steps // 100_000 + 1}" if self.steps > 100_000 else ""
+        return [f"{call}({self.steps}{every})"] if self.steps else []
+
+
+def _listed(arguments: Mapping[str, Any]) -> str:
+    return ", ".join(f"{name}={_literal(value)}" for name, value in arguments.items())
+
+
+def _literal(value: Any) -> str:
+    if isinstance(value, immp.Model):
+        return f"immp.{value!r}"
+    return 'float("inf")' if value == math.inf else repr(value).replace("'", '"')

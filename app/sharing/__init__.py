@@ -1,0 +1,1 @@
+"""What leaves and enters a page as a file or as code."""

@@ -1,0 +1,81 @@
+"""Answers the Share menu, and the links in a lesson."""
+
+import asyncio
+import binascii
+import contextvars
+from base64 import b64decode
+from collections.abc import Callable
+from typing import Any
+from urllib.parse import parse_qsl
+
+from .._links import from_query
+from .._settings import VIEW, Settings
+from ..live._run import Run
+from ._settings_file import LARGEST_FILE, read_settings, write_settings
+from ._table import live_csv
+
+_LONGEST_NAME = 80
+_LONGEST_LINK = 2000
+
+Message = dict[str, Any]
+
+
+class Exchange:
+    def __init__(
+        self,
+        settings: Settings,
+        send: Callable[[Message], None],
+        act: Callable[[Callable[[Run], None]], bool],
+    ) -> None:
+        """`act` does something to the live run between two frames, and says whether there is one."""
+        self._settings, self._send, self._act = settings, send, act
+
+    def receive(self, message: Any) -> None:
+        model = self._settings.model
+        match message:
+            case {"type": "export", "what": "settings"}:
+                self._send({"file": f"immp-{model}.yaml", "text": write_settings(self._settings)})
+            case {"type": "export", "what": "csv"}:
+                self._ask(lambda run: {"file": f"immp-{model}.csv", "text": live_csv(run)})
+            case {"type": "export", "what": "python"}:
+                self._ask(lambda run: {"python": run.journal.script()})
+            case {"type": "open", "name": str(name), "base64": str(data)}:
+                self._open(name[:_LONGEST_NAME], data[: 4 * LARGEST_FILE])
+            case {"type": "link", "query": str(query)}:
+                self._follow(dict(parse_qsl(query[:_LONGEST_LINK], keep_blank_values=True)))
+
+    def _ask(self, question: Callable[[Run], Message]) -> None:
+        loop, context = asyncio.get_running_loop(), contextvars.copy_context()
+
+        def answer(run: Run) -> None:
+            try:
+                reply = question(run)
+            except ValueError as error:
+                reply = {"notice": f"Nothing was copied: {error}."}
+            loop.call_soon_threadsafe(self._send, reply, context=context)
+
+        if not self._act(answer):
+            self._send({"notice": "There is no live run to take that from."})
+
+    def _open(self, name: str, encoded: str) -> None:
+        try:
+            opened = read_settings(b64decode(encoded), name)
+        except (ValueError, binascii.Error) as error:
+            self._send({"notice": f"Nothing was changed: {error}."})
+        else:
+            self._adopt(opened.as_dict())
+            self._send({"done": f"Opened {name}"})
+
+    def _follow(self, query: dict[str, str]) -> None:
+        """The page keeps its lesson and its look, unless the link names them."""
+        linked, notices = from_query(query)
+        named = {name.strip().lower() for name in query}
+        named |= {"step"} if "lesson" in named else set()
+        kept = {*VIEW, "playing"} - named
+        self._adopt({name: value for name, value in linked.as_dict().items() if name not in kept})
+        for notice in notices:
+            self._send({"notice": notice})
+
+    def _adopt(self, values: dict[str, Any]) -> None:
+        self._settings.assign(**values)
+        self._act(lambda run: run.restart())

@@ -1,0 +1,105 @@
+// The Share menu: links, embedding, files and code.
+
+/** Plain http has no navigator.clipboard, and a frame may be refused it. */
+async function copyText(text, parent) {
+  try {
+    await navigator.clipboard.writeText(text)
+    return true
+  } catch {
+    const focused = parent.getRootNode().activeElement
+    const box = parent.appendChild(h("textarea", { class: "unseen", readonly: true }, text))
+    box.select()
+    const copied = document.execCommand("copy")
+    box.remove()
+    focused?.focus()
+    return copied
+  }
+}
+
+/** A dialog with text to copy. It is on the page only while it is open. */
+function showCode(parent, title, text, ...extras) {
+  const box = h("textarea", { readonly: true, rows: Math.min(14, text.split("\n").length + 3), "aria-label": title }, text)
+  const outcome = h("p", { role: "status" })
+  const copy = async () => {
+    const copied = await copyText(box.value, dialog)
+    setText(outcome, copied ? "Copied." : "Select the text and copy it.")
+  }
+  const buttons = [
+    h("button", { class: "primary", autofocus: true, onclick: copy }, "Copy"),
+    h("button", { onclick: () => dialog.close() }, "Close"),
+  ]
+  const dialog = h(
+    "dialog",
+    { "aria-label": title, onclose: () => dialog.remove(), onchange: () => setText(outcome, "") },
+    h("h2", {}, title),
+    extras,
+    box,
+    h("div", { class: "row" }, outcome, buttons),
+  )
+  parent.appendChild(dialog).showModal()
+  return { box, copy }
+}
+
+function showEmbedding(parent, address, { plots, sliders }) {
+  const group = (legend, options, ticked) => {
+    const option = ([value, title], index) =>
+      h("label", {}, h("input", { type: "checkbox", value, checked: index < ticked }), title)
+    return h("fieldset", { onchange: () => (box.value = code()) }, h("legend", {}, legend), options.map(option))
+  }
+  const groups = { plots: group("Plots", plots, 1), sliders: group("Controls", sliders, 3) }
+  const code = () => {
+    const url = new URL(address)
+    url.searchParams.set("embed", "1")
+    for (const [name, boxes] of Object.entries(groups)) {
+      const chosen = [...boxes.querySelectorAll(":checked")].map((input) => input.value).join()
+      if (chosen || name === "sliders") url.searchParams.set(name, chosen || "none")
+      else url.searchParams.delete(name)
+    }
+    const src = url.href.replaceAll("%2C", ",").replaceAll("&", "&amp;")
+    return `<iframe src="${src}" title="IMMP Explorer" width="960" height="540" style="border: 0"></iframe>`
+  }
+  const { box } = showCode(parent, "Embed in slides or a course page", code(), ...Object.values(groups))
+  box.rows = 6
+}
+
+function createShare(model, { command, query, notify, look }) {
+  const toast = h("p", { class: "toast", role: "status" })
+  let fading = null
+  const confirm = (text) => {
+    setText(toast, text)
+    clearTimeout(fading)
+    fading = setTimeout(() => setText(toast, ""), 4000)
+  }
+  const address = () => new URL(`?${query()}`, location.href).href
+  const copyLink = async () => {
+    if (await copyText(address(), element)) confirm("Link copied")
+    else showCode(element, "Link to this page", address())
+  }
+  const openFile = async () => {
+    const [file] = picker.files
+    // One byte past the limit is enough for the server to refuse it.
+    const bytes = new Uint8Array(await file.slice(0, model.form.largest_file + 1).arrayBuffer())
+    picker.value = ""
+    command("open", { name: file.name, base64: btoa(String.fromCharCode(...bytes)) })
+  }
+  const picker = h("input", { type: "file", hidden: true, onchange: () => picker.files.length && openFile() })
+  const item = (label, onclick, kind = "") => h("button", { onclick, class: kind }, label)
+  const exporting = (what) => () => command("export", { what })
+  const menu = createMenu("Share", [
+    model.owns_page && item("Copy link", copyLink),
+    model.owns_page && item("Embed…", () => showEmbedding(element, address(), model.form.embeddable), "live"),
+    item("Copy as Python", exporting("python"), "live"),
+    item("Download the data (CSV)", exporting("csv"), "live"),
+    item("Save the setting", exporting("settings")),
+    item("Open a setting…", () => picker.click()),
+  ])
+  const element = h("div", { class: "menus" }, menu.element, createMenu("View", look).element, picker, toast)
+
+  model.on("msg:custom", ({ file, text, python, done, notice }) => {
+    if (file) saveFile({ name: file, text })
+    if (python) showCode(element, "This run in Python", python).copy()
+    if (done) confirm(done)
+    if (notice) notify(notice)
+  })
+  return element
+}

@@ -1,0 +1,123 @@
+"""The lesson format, the judging of tasks, and the links in lessons and docs."""
+
+import html
+import math
+import re
+from pathlib import Path
+from urllib.parse import parse_qsl
+
+import immp_app
+import pytest
+from immp_app._links import from_query
+from immp_app._settings import from_text
+from immp_app.lessons._folders import lesson_files
+from immp_app.lessons._lesson import find_lesson, read_lesson
+from immp_app.lessons._measures import MEASURES
+from immp_app.lessons._tutor import find_step, judge, with_scene
+from scipy.stats import norm
+
+ROOT = Path(__file__).parents[2]
+MANUAL = (ROOT / "docs" / "teaching.md").read_text(encoding="utf-8")
+EXAMPLE = re.search(r"```yaml\n(.*?)```", MANUAL, re.DOTALL)[1]
+PAGES = [
+    ROOT / "README.md",
+    *ROOT.glob("docs/*.md"),
+    *ROOT.glob("notebooks/*.ipynb"),
+    *lesson_files().values(),
+]
+LINKS = {
+    html.unescape(query)
+    for page in PAGES
+    for query in re.findall(r"(?:/app|\]\()\?([^\s)>`\"\\]+)", page.read_text(encoding="utf-8"))
+}
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    monkeypatch.setenv("IMMP_LESSONS", str(tmp_path))
+    return tmp_path
+
+
+def test_a_lecturers_lesson_is_judged_in_its_scene_only(folder, rehearse):
+    (folder / "2-Long Steps.YAML").write_text(EXAMPLE, encoding="utf-16")
+    assert list(lesson_files())[8:] == ["long-steps"]
+    screen = rehearse(**with_scene({"lesson": "long-steps"}))
+    assert screen.shown["page"]["task"]["lines"] == [
+        {"label": "Accepted", "value": "97.4 %", "goal": "40 % to 60 %", "met": False}
+    ]
+    assert judge(screen.set(dt=0.08, speed=100).run)["met"]
+    elsewhere = judge(screen.set(n=99).run)
+    assert not elsewhere["met"]
+    assert elsewhere["note"].startswith("Particles N must be 100")
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("answer: 1", "answer: 3", "line 9: answer must be the number of a choice"),
+        ("nu_bar: 0.1", "nu_bar: 100", "line 12: nu_bar must be from"),
+        ("acceptance, profile", "system", "line 14: “system” is not known"),
+        ("    task: Find that step.\n", "", "line 4: .*must have a line “task: …”"),
+        ("40 % to 60 %", "__import__('os')", "line 18: acceptance must be like “at least 2”"),
+        ("40 % to 60 %", "60 % to 40 %", "line 18: acceptance must be like"),
+        ("acceptance: 40", "aceptance: 40", "line 18: .*did you mean acceptance"),
+        (r"\bar\nu = 0.1", r"x^1^2", "line 5: the formula .* cannot be typeset"),
+    ],
+)
+def test_a_fault_in_a_lesson_names_its_line(old, new, message):
+    with pytest.raises(ValueError, match=rf"^mine\.yaml, {message}"):
+        read_lesson(EXAMPLE.replace(old, new).encode(), "mine.yaml")
+
+
+def test_a_lessons_text_stays_text():
+    text = r"<b>1</b> $\text{<b>2</b>}$ $\href{javascript:x}{y}$ [z](javascript:x) ![](a.png) $a<b$"
+    lesson = read_lesson(EXAMPLE.replace("The penalty is", text).encode(), "mine.yaml")
+    shown = lesson.steps[0].html["text"]
+    assert "&lt;b&gt;1&lt;/b&gt;" in shown
+    assert "<mtext>&lt;b&gt;2&lt;/b&gt;</mtext>" in shown
+    assert "<mo>&lt;</mo>" in shown
+    assert not re.search(r'<b>|<img|="javascript', shown)
+
+
+def test_the_bias_is_the_distance_between_the_laws(rehearse):
+    """Two particles have one vibration, whose variance leapfrog inflates by 1/(1 − h²/4)."""
+    screen = rehearse(n=2, nu_bar=0, dt=0.5, gamma=1, metropolis=False)
+    screen.survey(screen.run.census, 40)
+    ratio = 1 / (1 - 0.5**2 * (8 + 2 / 2.2**2) / 4)
+    crossing = math.sqrt(ratio * math.log(ratio) / (ratio - 1))
+    exact = 2 * (norm.cdf(crossing) - norm.cdf(crossing / math.sqrt(ratio)))
+    assert MEASURES["bias"].read(screen.run) == pytest.approx(exact, abs=0.01)
+
+
+def test_the_manual_answers_every_step_and_names_every_measure():
+    documented = {
+        (name, int(step)): int(choice)
+        for name, step, choice in re.findall(r"`([\w-]+)/(\d)` \| (\d)", MANUAL)
+    }
+    assert documented == {
+        (name, number): step.answer + 1
+        for name in lesson_files()
+        for number, step in enumerate(find_lesson(name).steps, 1)
+    }
+    assert [name for name in MEASURES if f"`{name}`" not in MANUAL] == []
+
+
+@pytest.mark.parametrize("query", sorted(LINKS))
+def test_every_link_opens_the_scene_that_it_names(query, rehearse):
+    named = dict(parse_qsl(query))
+    settings, notices = from_query(named)
+    assert notices == []
+    expected = {name: from_text(name, text, settings.model) for name, text in named.items()}
+    if "lesson" in named:
+        expected |= find_step(settings.lesson, settings.step).task.scene
+    assert {name: getattr(settings, name) for name in expected} == expected
+    assert rehearse(**settings.as_dict() | {"playing": False}).status.level != "failure"
+
+
+def test_a_lesson_that_is_not_there_is_named():
+    settings, notices = from_query({"lesson": "filter", "step": "9"})
+    assert (settings.lesson, settings.step, settings.n) == ("filter", 1, 30)
+    assert notices == ["Left out of the link: step must be from 1 to 2 in the lesson filter, not 9."]
+    with pytest.raises(ValueError, match="lesson must be one of stiffness, filter"):
+        immp_app.dashboard(lesson="../filter")
+    assert immp_app.dashboard(lesson="butane", step=2).settings.model == "alkane"

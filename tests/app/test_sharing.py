@@ -1,0 +1,116 @@
+"""Code and data taken from a live run, gestures, and embedded views."""
+
+import csv
+import io
+import math
+
+import immp_app
+import numpy as np
+import pytest
+from bokeh.models import ColumnDataSource
+from immp_app.screens._touch import gesture
+from immp_app.sharing._table import live_csv
+
+import immp_core as immp
+
+
+def pluck(particle, height, kind="pluck"):
+    return gesture({"type": kind, "particle": particle, "height": height})
+
+
+def excite(mode):
+    return gesture({"type": "excite", "mode": mode})
+
+
+def assert_repeats(screen):
+    names = {}
+    exec(screen.run.journal.script(), names)
+    assert names["sim"].steps == screen.run.sim.steps > 0
+    np.testing.assert_array_equal(names["sim"].q, screen.run.sim.q)
+    np.testing.assert_array_equal(names["sim"].v, screen.run.sim.v)
+
+
+@pytest.mark.parametrize("model", ["harmonic", "double-well"])
+def test_copied_python_repeats_a_chain_with_its_changes_and_plucks(rehearse, model):
+    screen = rehearse(model=model, n=40, seed=5).advance(9).frame(lambda run: run.restart())
+    screen.advance(7).advance(30).set(nu_bar=0.3).advance(5).frame(pluck(9, 0.2, "hold")).frame(pluck(9, 0.7))
+    screen.advance(11).set(n=60, epsilon=0.5).set(magnify=True, twin="off").advance(3).frame(pluck(60, -0.3))
+    screen.set(thermostat=False).advance(4).frame(excite(7)).advance(6).set(n=80).advance(2)
+    assert_repeats(screen)
+
+
+def test_copied_python_repeats_a_curved_run_and_a_blow_up(rehearse):
+    screen = rehearse(model="ellipse").advance(20).set(nu_bar=math.inf, epsilon=0).advance(9)
+    assert_repeats(screen.set(nu_bar=1, fixman="reweight", pinch=2).advance(5))
+    screen = rehearse(metropolis=False).advance(5).set(dt=0.3).advance(500)
+    assert screen.run.failure
+    assert_repeats(screen)
+    assert_repeats(screen.set(dt=0.01).advance(3))
+
+
+def test_the_record_of_a_run_is_bounded(rehearse):
+    journal = rehearse().run.journal
+    for _ in range(5000):
+        journal.update({})
+    with pytest.raises(ValueError, match="more than 2,000 lines"):
+        journal.script()
+
+
+def test_a_held_chain_follows_the_hand_and_is_let_go_at_rest(rehearse):
+    screen = rehearse(playing=True, speed=100_000)
+    before = screen.run.sim.q
+    screen.frame(pluck(30, 1.2, "hold")).frame()
+    assert screen.shown["sources"]["profile"]["q"][29] == pytest.approx(1.2)
+    np.testing.assert_array_equal(screen.run.sim.q, before)
+    assert not screen.frame(pluck(30, 1.2, "let-go")).run.held
+    screen.set(playing=False).frame(pluck(30, 1.2))
+    assert screen.run.sim.q[29] == pytest.approx(1.2)
+    assert not screen.run.sim.v.any()
+    assert screen.status.sentence.endswith("out of equilibrium.")
+    assert "equilibrium" not in screen.frame(lambda run: run.restart()).status.sentence
+
+
+@pytest.mark.parametrize(("mode", "energy"), [(1, 3), (4, 18), (100, 50)])
+def test_a_click_puts_its_energy_into_one_mode(rehearse, mode, energy):
+    energies = immp.mode_energies(rehearse(epsilon=0.01).frame(excite(mode)).run.sim)
+    assert energies == pytest.approx(energy * (np.arange(100) == mode - 1), abs=1e-6)
+
+
+@pytest.mark.parametrize("message", [(0, 1), (1, math.nan), (1, 1e300), (1.5, 1), ("1", 1), (1, None)])
+def test_a_senseless_gesture_is_ignored(message):
+    assert pluck(*message) is None
+
+
+def test_the_csv_holds_the_run(rehearse):
+    screen = rehearse(n=5).advance(3)
+    rows = list(csv.DictReader(io.StringIO(live_csv(screen.survey(screen.run.census, 4).run))))
+
+    def column(chart, curve, name="y"):
+        return [float(row[name]) for row in rows if (row["chart"], row["curve"]) == (chart, curve)]
+
+    sim = immp.Simulation(immp.HarmonicChain(n=5), dt=0.03)
+    trace = sim.run(3)
+    assert column("series", "length") == list(trace["length"])
+    assert column("series", "energy_drift", "x") == pytest.approx([0.03, 0.06, 0.09])
+    assert column("state", "q") == list(sim.q)
+    assert len(column("histogram", "sampled", "high")) == 60
+    assert {row["format"] for row in rows} == {"immp-live-1"}
+
+
+def test_an_embedded_view_builds_only_what_it_shows():
+    def sources(view):
+        return {
+            model.name.split(".")[0]
+            for model in view.get_root().references()
+            if isinstance(model, ColumnDataSource) and model.name
+        }
+
+    view = immp_app.dashboard(embed=True, plots=["spectrum"], sliders=["nu_bar"])
+    assert sources(view) == {"spectrum"}
+    assert [field["name"] for field in view[0].form["main"]] == ["nu_bar"]
+    view.settings.model = "ellipse"
+    assert sources(view) == {"system"}
+    with pytest.raises(ValueError, match="each of plots must be one of profile, drift"):
+        immp_app.dashboard(plots=["system"])
+    with pytest.raises(TypeError, match="sliders must be a list"):
+        immp_app.dashboard(sliders="dt")
