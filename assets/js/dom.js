@@ -46,3 +46,10 @@ function saveFile({ name, text }) {
   h("a", { href, download: name }).click()
   setTimeout(() => URL.revokeObjectURL(href), 60_000)
 }
+
+/** Changes a Bokeh model in this browser only. A notebook would pass on even an unsynchronised change. */
+function setLocally(model, name, value) {
+  model.setv({ [name]: value }, { silent: true })
+  model.properties[name].change.emit()
+  model.change.emit()
+}

@@ -1,8 +1,6 @@
 // Pins copies of the present curves behind the live ones. They exist in the browser only.
 
 const GHOST = "#868e99"
-// A notebook would pass on even an unsynchronised change to its kernel.
-const SILENT = { silent: true }
 
 function ghostOf(renderer) {
   const { glyph, data_source } = renderer
@@ -18,7 +16,7 @@ function ghostOf(renderer) {
 function pinFigure(figure, names) {
   const live = figure.renderers
   const ghosts = live.filter((renderer) => names.includes(renderer.data_source.name)).map(ghostOf)
-  figure.setv({ renderers: [...ghosts, ...live] }, SILENT)
+  setLocally(figure, "renderers", [...ghosts, ...live])
   const { x_range, y_range } = figure
   const timed = ghosts.map((ghost) => ghost.data_source).filter((source) => "time" in source.data)
   // Time moves on, so a series stays at the left of whatever stretch is shown.
@@ -32,7 +30,7 @@ function pinFigure(figure, names) {
   const held = (timed.length ? [y_range] : [x_range, y_range]).filter((range) => range.reset_start != null)
   for (const range of held) range.pinned = [range.reset_start, range.reset_end]
   return () => {
-    figure.setv({ renderers: live }, SILENT)
+    setLocally(figure, "renderers", live)
     x_range.properties.reset_start?.change.disconnect(follow)
     for (const range of held) {
       range.pinned = null

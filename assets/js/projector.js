@@ -10,7 +10,7 @@ function projectGlyph(glyph, on) {
   }
   for (const [name, ordinary] of ordinaryLooks.get(glyph)) {
     const size = typeof ordinary === "number" ? ordinary : ordinary?.value
-    if (typeof size === "number") glyph.setv({ [name]: on ? size * PROJECTED[name] : ordinary }, { silent: true })
+    if (typeof size === "number") setLocally(glyph, name, on ? size * PROJECTED[name] : ordinary)
   }
 }
 
