@@ -94,16 +94,7 @@ def read_document(data: bytes, file: str, kind: str, largest: int) -> Part:
     """The whole of a file whose `format` line must be `kind`, a name and a version."""
     if len(data) > largest:
         raise FileError(f"{file} is larger than the limit of {largest // 1000} kB")
-    text = _decode(data, file)
-    try:
-        node = yaml.compose(text, Loader=yaml.BaseLoader)
-    except yaml.MarkedYAMLError as error:
-        line = error.problem_mark.line + 1 if error.problem_mark else 1
-        raise _fault(file, line, f"{error.problem}; check the indentation, colons and quotes") from None
-    except yaml.reader.ReaderError as error:
-        raise _fault(file, text.count("\n", 0, error.position) + 1, "this is not a text file") from None
-    except RecursionError:
-        raise _fault(file, 1, "its lists are nested too deeply") from None
+    node = _compose(_decode(data, file), file)
     for key, value in node.value if isinstance(node, yaml.MappingNode) else ():
         if isinstance(key.value, str) and key.value.lower() == "format":
             given = Part(file, "format", key.start_mark.line + 1, value)
@@ -111,6 +102,25 @@ def read_document(data: bytes, file: str, kind: str, largest: int) -> Part:
                 raise given.fault(f"this release reads the format “{kind}”, not {quote(given.text())}")
             return Part(file, "the file", 1, node)
     raise _fault(file, 1, f"it must begin with “format: {kind}”")
+
+
+def _compose(text: str, file: str) -> yaml.Node | None:
+    """YAML refuses tabs, so each usual width of a tab is tried."""
+    indent = re.search(r"^ *\t", text, re.MULTILINE)
+    for width in (4, 2, 8) if indent else (4,):
+        try:
+            return yaml.compose(text.expandtabs(width), Loader=yaml.BaseLoader)
+        except yaml.MarkedYAMLError as error:
+            line = error.problem_mark.line + 1 if error.problem_mark else 1
+            reason = f"{error.problem}; check the indentation, colons and quotes"
+        except yaml.reader.ReaderError as error:
+            line, reason = (
+                text.expandtabs(width).count("\n", 0, error.position) + 1,
+                "this is not a text file",
+            )
+        except RecursionError:
+            line, reason = 1, "its lists are nested too deeply"
+    raise _fault(file, line, reason + ", and indent with spaces rather than tabs" * bool(indent))
 
 
 def _decode(data: bytes, file: str) -> str:
@@ -122,5 +132,5 @@ def _decode(data: bytes, file: str) -> str:
         line = data.count(b"\n", 0, error.start) + 1
         raise _fault(file, line, "a character here is not in UTF-8; save the file as UTF-8") from None
     lines = re.split(r"\r*\n|\r", text.lstrip("\ufeff").rstrip("\x1a"))
-    # YAML refuses tabs, and takes the no-break spaces of pasted text for letters.
-    return "\n".join(line.replace("\xa0", " ").expandtabs(4).rstrip() for line in lines)
+    # Pasted text may come with a code fence, and with no-break spaces, which YAML takes for letters.
+    return "\n".join("" if line.startswith("```") else line.replace("\xa0", " ").rstrip() for line in lines)

@@ -73,7 +73,7 @@ def read_lesson(data: bytes, file: str) -> Lesson:
     names = ("format", "title", "steps")
     fields = read_document(data, file, FORMAT, _LARGEST_FILE).fields(names, required=names)
     return Lesson(
-        fields["title"].text(), tuple(map(_step, fields["steps"].items(1, Settings.param["step"].span.high)))
+        _title(fields["title"]), tuple(map(_step, fields["steps"].items(1, Settings.param["step"].span.high)))
     )
 
 
@@ -96,13 +96,19 @@ def _step(part: Part) -> Step:
     # A setting that is checked has to be free.
     free = (*_names(fields.get("change"), settable), *(condition.name for condition in conditions))
     return Step(
-        title=fields["title"].text(),
+        title=_title(fields["title"]),
         html={name: _html(fields[name], _markup.paragraphs) for name in texts},
         choices=choices,
         answer=int(fields["answer"].text()) - 1,
         plots=_names(fields.get("plots"), list(CATALOG[model].plots)),
         task=Task(scene, free, tuple(conditions)),
     )
+
+
+def _title(part: Part) -> str:
+    if not part.text():
+        raise part.fault("title must not be empty")
+    return part.text()
 
 
 def _html(part: Part, render: Callable[[str], str]) -> str:

@@ -88,6 +88,7 @@ class ChainRun(Run):
 
     def status(self) -> Status:
         status = super().status()
+        self.hand.cool()
         return replace(status, sentence=f"{status.sentence} {self.hand.sentence}".rstrip())
 
     def _prepare(self) -> None:
@@ -161,6 +162,6 @@ class ChainRun(Run):
     def _aside(self) -> str:
         return (
             ""
-            if self.scene["start"] == "equilibrium" or self.hand.sentence
+            if self.scene["start"] == "equilibrium" or self.hand.has_plucked or self.hand.mode
             else f"; the {self.scene['start']} start is out of equilibrium"
         )

@@ -113,7 +113,7 @@ export function render({ model, view }) {
       remove()
       result.innerHTML = markup
       downloads.hidden = !markup
-      return drawPlots(result, plots)
+      return drawPlots(result, plots).finally(() => announce(result, "immp-plots"))
     })
   }
   const showOrder = (order) => {

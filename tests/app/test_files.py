@@ -3,6 +3,7 @@
 import codecs
 import math
 import os
+import re
 from pathlib import Path
 
 import pytest
@@ -20,6 +21,10 @@ SAVED = {
     "utf-16 unmarked": lambda text: text.encode("utf-16-le"),
     "crlf": lambda text: text.replace("\n", "\r\n").encode(),
     "cr": lambda text: text.replace("\n", "\r").encode(),
+    "tabs": lambda text: text.replace("\n    ", "\n\t").encode(),
+    "narrow tabs": lambda text: text.replace("\n  ", "\n\t").encode(),
+    "fenced": lambda text: f"```yaml\n{text}```".encode(),
+    "capitals": lambda text: re.sub(r"(?m)^[ -]*\w+:|scene: .*", lambda key: key[0].upper(), text).encode(),
     "padded": lambda text: ("\n# A note\n" + text.replace("\n", " \t\n").rstrip()).encode(),
 }
 

@@ -70,6 +70,14 @@ def test_a_held_chain_follows_the_hand_and_is_let_go_at_rest(rehearse):
     assert "equilibrium" not in screen.frame(lambda run: run.restart()).status.sentence
 
 
+def test_only_the_thermostat_brings_a_plucked_chain_back_to_equilibrium(rehearse):
+    screen = rehearse(thermostat=False).frame(excite(9)).advance(5000)
+    assert "out of equilibrium" in screen.status.sentence
+    assert "out of equilibrium" in screen.set(thermostat=True).advance(500).status.sentence
+    assert "out of equilibrium" not in screen.advance(3000).status.sentence
+    assert immp.mode_energies(screen.run.sim).mean() == pytest.approx(1, abs=0.4)
+
+
 @pytest.mark.parametrize(("mode", "energy"), [(1, 3), (4, 18), (100, 50)])
 def test_a_click_puts_its_energy_into_one_mode(rehearse, mode, energy):
     energies = immp.mode_energies(rehearse(epsilon=0.01).frame(excite(mode)).run.sim)
