@@ -14,7 +14,7 @@ MOST_LINES = 2000
 class Journal:
     def __init__(self, model: immp.Model, arguments: Mapping[str, Any]) -> None:
         self._arguments = {"model": model, **arguments}
-        self._lines = [f"sim = immp.Simulation({_listed(self._arguments)})"]
+        self._lines = [f"model = {_literal(model)}", f"sim = immp.Simulation(model, {_listed(arguments)})"]
         self._helpers: dict[Callable[..., Any], None] = {}
         # The steps since the last line. Counting them is all that a frame costs.
         self.steps = 0

@@ -25,6 +25,8 @@ from ..streaming._frame import Frame
 RunT = TypeVar("RunT", bound=Run, contravariant=True)
 
 _FONT = "system-ui, 'Liberation Sans', sans-serif"
+# Bokeh's is a white band across the data.
+_CLEAR_TOOLBAR = ":host(.bk-inner) { background: none; }"
 _SHORT_TICKS = """
 const size = Math.abs(tick)
 const digits = Number(tick.toPrecision(10))
@@ -135,7 +137,7 @@ def style(plot: figure) -> None:
         lod_threshold=None,
     )
     # No tool is active until asked for, so that a finger on a plot scrolls the page.
-    plot.toolbar.update(logo=None, autohide=True, active_drag=None)
+    plot.toolbar.update(logo=None, autohide=True, active_drag=None, stylesheets=[_CLEAR_TOOLBAR])
     for axis in plot.axis:
         axis.update(
             axis_label_text_font=_FONT,

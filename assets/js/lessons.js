@@ -45,8 +45,8 @@ function createPrediction(shown, progress) {
 
 function conditionLine({ label, value, goal, met }) {
   const mark = h("i", { role: "img", "aria-label": met ? "met" : "not yet" }, met ? "✓" : "○")
-  const aim = value !== goal && h("small", {}, ` (goal: ${goal})`)
-  return h("li", { class: met ? "met" : "" }, mark, h("span", {}, `${label}: `, h("b", {}, value), aim))
+  const aim = value !== goal && h("small", {}, `(goal: ${goal})`)
+  return h("li", { class: met ? "met" : "" }, mark, h("span", {}, `${label}: `, h("b", {}, value), " ", aim))
 }
 
 function createStep(shown, progress, open, setScene) {

@@ -14,11 +14,11 @@ function createChart(key, view, find) {
   const { x_scale, y_scale, bbox } = plot.frame
   const corner = () => plot.canvas_view.el.getBoundingClientRect()
   return {
-    // Not on the axes or the toolbar, and not while the user pans or zooms.
+    // Not on the axes or the toolbar's buttons, and not while the user pans or zooms.
     isFree: (event) =>
       bbox.contains(event.clientX - corner().left, event.clientY - corner().top) &&
       !plot.model.toolbar.gestures.pan.active &&
-      !event.composedPath().some((node) => node.classList?.contains("bk-Toolbar")),
+      !event.composedPath().slice(1).some((node) => node.classList?.contains("bk-Toolbar")),
     at: (event) => ({
       x: x_scale.invert(clamp(event.clientX - corner().left, bbox.left, bbox.right)),
       y: y_scale.invert(clamp(event.clientY - corner().top, bbox.top, bbox.bottom)),
