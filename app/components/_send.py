@@ -25,8 +25,11 @@ def send(component: JSComponent, message: dict[str, Any]) -> None:
         _send_in_notebook(component, message)
         return
     for model in models:
-        deliver = partial(model.document.callbacks.send_event, ESMEvent(model=model, data=message))
-        model.document.add_next_tick_callback(deliver)
+        if visit := visit_of(model.document):
+            visit.send(model, message)
+        else:
+            deliver = partial(model.document.callbacks.send_event, ESMEvent(model=model, data=message))
+            model.document.add_next_tick_callback(deliver)
 
 
 def send_frame(component: JSComponent, number: int, packet: bytes) -> None:

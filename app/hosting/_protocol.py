@@ -5,15 +5,18 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
+from bokeh.core.json_encoder import serialize_json
+from bokeh.core.serialization import Serializer
+
 # Our own kind of message, between `Visit` and `assets/js/connection.js`. BokehJS ignores it.
 ASIDE = "IMMP"
 
-_FRAME_HEADER = '{"msgid":"0","msgtype":"PATCH-DOC","num_buffers":1}'
-_FRAME = (
+_PATCH = '{"msgid":"0","msgtype":"PATCH-DOC","num_buffers":%d}'
+_EVENT = (
     '{"events":[{"kind":"MessageSent","msg_type":"bokeh_event","msg_data":{"type":"event","name":"esm_event",'
-    '"values":{"type":"map","entries":[["model",{"id":"%s"}],["data",{"type":"map","entries":'
-    '[["number",%d],["packet",{"type":"bytes","data":{"id":"0"}}]]}]]}}}]}'
+    '"values":{"type":"map","entries":[["model",{"id":"%s"}],["data",%s]]}}}]}'
 )
+_FRAME = '{"type":"map","entries":[["number",%d],["packet",{"type":"bytes","data":{"id":"0"}}]]}'
 # What may stand in an event: values and references to models, but nothing that makes an object or unzips.
 _PLAIN_TYPES = (None, "event", "map", "array", "number")
 
@@ -82,7 +85,12 @@ def acknowledgement(event: dict[str, Any]) -> tuple[str, int] | None:
 
 def frame(board: str, number: int) -> tuple[str, ...]:
     """What goes before a frame's packet: the same as Panel would send, made from a template."""
-    return _FRAME_HEADER, "{}", _FRAME % (board, number), '{"id":"0"}'
+    return _PATCH % 1, "{}", _EVENT % (board, _FRAME % number), '{"id":"0"}'
+
+
+def message(component: str, data: dict[str, Any]) -> tuple[str, ...]:
+    """Bokeh would first list every model on the page, in case the data held one."""
+    return _PATCH % 0, "{}", _EVENT % (component, serialize_json(Serializer(deferred=False).encode(data)))
 
 
 def aside(word: str) -> tuple[str, ...]:

@@ -11,6 +11,7 @@ from weakref import WeakValueDictionary
 import panel as pn
 from bokeh.core.serialization import Deserializer
 from bokeh.document import Document
+from bokeh.model import Model
 from panel.io.state import set_curdoc
 
 from ..streaming._socket import Socket, on_connection
@@ -86,6 +87,11 @@ class Visit:
         """Safe from any thread."""
         self._loop.call_soon_threadsafe(self._write, *_protocol.aside(word))
 
+    def send(self, model: Model, data: dict[str, Any]) -> None:
+        """Safe from any thread. It follows the changes to the page that the present callback makes."""
+        fragments = _protocol.message(model.id, data)
+        self._loop.call_soon_threadsafe(lambda: model.document and self._write(*fragments))
+
     def send_frame(self, board_id: str, board: Any, number: int, packet: bytes) -> None:
         self._boards[board_id] = board
         self._write(*_protocol.frame(board_id, number), packet)
@@ -110,10 +116,9 @@ class Visit:
 
     def _beat(self) -> None:
         """Wi-Fi can vanish without closing anything, so each end shows the other that it is there."""
-        if self._socket.silence() > limits().timeout_seconds:
+        if self._socket.ping() > _BEATS_A_TIMEOUT:
             self.leave(_seats.SILENT)
             return
-        self._socket.ping()
         self.say("beat")
         self._next_beat = self._loop.call_later(limits().timeout_seconds / _BEATS_A_TIMEOUT, self._beat)
 

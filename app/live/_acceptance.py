@@ -143,6 +143,7 @@ def _measured_column(model: immp.Model, nu_bar: float, dt: tuple[float, ...]) ->
 
 
 class StabilityGrid(Task):
+    shown_in = ("map",)
     patience = 0.25
     NU_BAR = (1e-3, 10.0)
 

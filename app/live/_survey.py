@@ -42,9 +42,10 @@ class Task:
         raise NotImplementedError
 
     def wanted(self, watched: Collection[str]) -> bool:
-        return not self.done and (
-            self.spent < self.head_start or any(key in watched for key in self.shown_in)
-        )
+        # A crowded server works ahead for no plot that is off screen.
+        can_wait = self.shown_in and watched and RUNNING.crowded
+        is_early = self.spent < self.head_start and not can_wait
+        return not self.done and (is_early or any(key in watched for key in self.shown_in))
 
     def advance(self) -> None:
         began = time.thread_time()

@@ -16,6 +16,7 @@ from ..plots._plot import Plot
 from ._frame import Frame
 from ._loop import Rendered
 from ._pace import Pace
+from ._workers import RUNNING
 
 RunT = TypeVar("RunT", bound=Run)
 
@@ -118,7 +119,7 @@ class Director(Generic[RunT]):
 
     def _plots_due(self, visible: frozenset[str], changed: bool, now: float) -> list[Plot[RunT]]:
         """Every plot that must be fresh, and only one of the others, so that painting is spread out."""
-        catching_up = now - self._changed_at < _UNSEEN_CATCH_UP
+        catching_up = now - self._changed_at < _UNSEEN_CATCH_UP and not RUNNING.crowded
         fresh, overdue = [], []
         for plot in self._plots:
             seen = plot.key in visible

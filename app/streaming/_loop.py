@@ -6,12 +6,13 @@ closed tab costs nothing and nothing piles up.
 
 import asyncio
 import contextvars
+import math
 import time
 from collections.abc import Callable
 from typing import Protocol
 
 from ..hosting._visit import report_fault
-from ._workers import FRAMES, RUNNING, Allowance, turns
+from ._workers import RUNNING, SHORT_FRAME, Allowance, turns
 
 FRAME_PERIOD = 1 / 30
 MOST_IN_FLIGHT = 3
@@ -38,7 +39,8 @@ class FrameLoop:
         self._sent = self._seen = 0
         self._began = self._due = 0.0
         self._hurry = asyncio.Event()
-        self._changed = False
+        self.is_urgent = False
+        self._cost = math.inf
         self._allowance = Allowance(supply=_FAIR_SHARES, burst=_BURST)
         self._task: asyncio.Task[None] | None = None
         self._home: tuple[asyncio.AbstractEventLoop, contextvars.Context] | None = None
@@ -63,7 +65,7 @@ class FrameLoop:
             home[0].call_soon_threadsafe(self._hurry_up)
 
     def _hurry_up(self) -> None:
-        self._changed = True
+        self.is_urgent = True
         self._hurry.set()
         self._start()
 
@@ -80,28 +82,19 @@ class FrameLoop:
         try:
             while self._may_send():
                 await self._wait_until_due()
-                if rest := self._allowance.spend(await self._make_frame()):
+                RUNNING.mark(self)
+                (message, callbacks), self._cost = await turns().take(self)
+                if self._home is None:
+                    return
+                if message is not None:
+                    self._sent += 1
+                    self._send(self._sent, message)
+                for callback in callbacks:
+                    callback()
+                if rest := self._allowance.spend(self._cost):
                     await asyncio.sleep(rest)
         except Exception as error:
             report_fault(error)
-
-    async def _make_frame(self) -> float:
-        """Returns the processor time that it took."""
-        RUNNING.mark(self)
-        with turns().request(lambda: self._changed) as turn:
-            await turn
-            if self._home is None:
-                return 0.0
-            self._begin()
-            work = FRAMES.submit(_timed, self._producer.prepare())
-            (message, callbacks), seconds = await asyncio.wrap_future(work)
-        if self._home is not None:
-            if message is not None:
-                self._sent += 1
-                self._send(self._sent, message)
-            for callback in callbacks:
-                callback()
-        return seconds
 
     async def _wait_until_due(self) -> None:
         if (wait := self._due - time.monotonic()) > 0:
@@ -111,15 +104,17 @@ class FrameLoop:
         if (early := self._began + _EARLIEST_ANSWER - time.monotonic()) > 0:
             await asyncio.sleep(early)
 
-    def _begin(self) -> None:
+    @property
+    def is_short(self) -> bool:
+        return self._cost < SHORT_FRAME and not self.is_urgent
+
+    def begin(self) -> Callable[[], Rendered]:
+        if self._home is None:
+            return lambda: (None, [])
         self._hurry.clear()
-        self._changed = False
+        self.is_urgent = False
         self._began = time.monotonic()
         # Count from when this frame was due, so that being a little late does not lower the rate.
         on_time = 0 <= self._began - self._due < FRAME_PERIOD / 2
         self._due = (self._due if on_time else self._began) + FRAME_PERIOD
-
-
-def _timed(work: Callable[[], Rendered]) -> tuple[Rendered, float]:
-    began = time.thread_time()
-    return work(), time.thread_time() - began
+        return self._producer.prepare()

@@ -1,8 +1,8 @@
 """The one place that reaches into Bokeh's server and Tornado for the websocket."""
 
 import asyncio
+import socket
 import struct
-import time
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from typing import Any
@@ -20,9 +20,9 @@ def send_without_delay(document: Document) -> None:
     """Turn off Nagle's algorithm. A Bokeh message is several small writes, which it holds for 40 ms."""
     session = getattr(document.session_context, "session", None)
     for connection in getattr(session, "_subscribed_connections", ()):
-        socket = connection._socket
-        if getattr(socket, "ws_connection", None) and hasattr(socket, "set_nodelay"):
-            socket.set_nodelay(True)
+        handler = connection._socket
+        if getattr(handler, "ws_connection", None) and hasattr(handler, "set_nodelay"):
+            handler.set_nodelay(True)
 
 
 def on_connection(document: Document, callback: Callable[[Any, Any], None]) -> None:
@@ -60,8 +60,10 @@ class Socket:
         self._done: asyncio.Future[None] = self._loop.create_future()
         self._done.set_result(None)
         self._writing = self._done
-        self._heard_at = time.monotonic()
+        self._unanswered = 0
         protocol.set_nodelay(True)
+        # The system would otherwise hold megabytes for a browser that has stopped reading.
+        protocol.stream.socket.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 2 * _MOST_BACKLOG)
         protocol.params.max_message_size = min(protocol.params.max_message_size, longest_message)
         protocol.write_message = self.write
         handler.on_message, handler.on_pong, handler.on_close = self._on_message, self._hear, self._on_close
@@ -90,16 +92,13 @@ class Socket:
             with suppress(StreamClosedError):
                 self._writing = self._protocol.stream.write(data)
 
-    def ping(self) -> None:
+    def ping(self) -> int:
+        """Returns the number of pings since the browser last sent something or took in some of a backlog."""
+        backlog, self._backlog = self._backlog, self._waiting_bytes()
+        self._unanswered = 0 if self._backlog < backlog else self._unanswered + 1
         with suppress(WebSocketClosedError, StreamClosedError):
             self._handler.ping()
-
-    def silence(self) -> float:
-        """The seconds since the browser last sent something, or took in some of a backlog."""
-        backlog, self._backlog = self._backlog, self._waiting_bytes()
-        if self._backlog < backlog:
-            self._hear()
-        return time.monotonic() - self._heard_at
+        return self._unanswered
 
     def close(self, code: int, reason: str = "") -> None:
         self.flush()
@@ -109,7 +108,7 @@ class Socket:
         return len(self._protocol.stream._write_buffer or ())
 
     def _hear(self, _data: bytes = b"") -> None:
-        self._heard_at = time.monotonic()
+        self._unanswered = 0
 
     async def _on_message(self, fragment: str | bytes) -> None:
         self._hear()

@@ -2,20 +2,23 @@
 
 import asyncio
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
-from dataclasses import dataclass
-from typing import Any
+from contextvars import Context, copy_context
+from dataclasses import dataclass, field
+from functools import partial
+from itertools import takewhile
+from typing import Any, Protocol
 from weakref import WeakKeyDictionary
 
 from ..hosting._limits import cores
 
-# Short frames run one at a time, since threads would only fight over the GIL. One that takes longer is in
-# a kernel, and may have company; one that takes far longer is compiling, and is no longer counted.
-_SHORT_FRAME = 0.004
+# Short frames run on one thread at a time, since threads would only fight over the GIL. One that takes
+# longer is in a kernel, and may have company; one that takes far longer is compiling, and is not counted.
+SHORT_FRAME = 0.004
 _STUCK_FRAME = 0.2
 _HEAD_START = 0.25
+_MOST_IN_A_BATCH = 10
 _CROWD = 6
 _SURVEY_REST_IN_A_CROWD = 5
 
@@ -68,49 +71,96 @@ class Allowance:
         return max(0.0, -self._left / rate)
 
 
+class Taker(Protocol):
+    @property
+    def is_urgent(self) -> bool:
+        """Whether the frame will answer a change."""
+
+    @property
+    def is_short(self) -> bool:
+        """Whether the frame is sure to take less than `SHORT_FRAME`."""
+
+    def begin(self) -> Callable[[], Any]:
+        """Called on the event loop at the last moment; returns the work for a thread."""
+
+
 @dataclass(eq=False)
 class _Request:
-    granted: asyncio.Future[None]
-    is_urgent: Callable[[], bool]
-    since: float
+    taker: Taker
+    outcome: asyncio.Future[tuple[Any, float]]
+    since: float = field(default_factory=time.monotonic)
+    # It tells Panel whose document is being worked on.
+    context: Context = field(default_factory=copy_context)
 
 
 class Turns:
-    """Grants frames in order of asking. The answer to a change has a head start, but starves no other."""
+    """Makes frames in order of asking. The answer to a change has a head start, but starves no other."""
 
     def __init__(self) -> None:
         self._waiting: list[_Request] = []
-        self._running: list[_Request] = []
+        # For each job on a thread, when it began and when it should be done.
+        self._running: list[tuple[float, float]] = []
         self._alarm: asyncio.TimerHandle | None = None
 
-    @contextmanager
-    def request(self, is_urgent: Callable[[], bool]) -> Iterator[asyncio.Future[None]]:
-        """Await what this gives; the turn lasts until the block ends."""
-        request = _Request(asyncio.get_running_loop().create_future(), is_urgent, time.monotonic())
+    def take(self, taker: Taker) -> asyncio.Future[tuple[Any, float]]:
+        """What the work returns, and the processor time that it took."""
+        request = _Request(taker, asyncio.get_running_loop().create_future())
         self._waiting.append(request)
         self._grant()
-        try:
-            yield request.granted
-        finally:
-            (self._running if request in self._running else self._waiting).remove(request)
-            self._grant()
+        return request.outcome
 
     def _grant(self) -> None:
         if self._alarm:
             self._alarm.cancel()
             self._alarm = None
-        if not (waiting := [request for request in self._waiting if not request.granted.done()]):
+        if not self._waiting:
             return
-        now = time.monotonic()
-        ages = [age for request in self._running if (age := now - request.since) < _STUCK_FRAME]
-        if len(ages) < max(2, cores()) and min(ages, default=_SHORT_FRAME) >= _SHORT_FRAME:
-            first = min(waiting, key=lambda request: request.since - _HEAD_START * request.is_urgent())
-            self._waiting.remove(first)
-            self._running.append(first)
-            first.since = now
-            first.granted.set_result(None)
+        loop, now = asyncio.get_running_loop(), time.monotonic()
+        ends = [end for began, end in self._running if now - began < _STUCK_FRAME]
+        if len(ends) < max(2, cores()) and max(ends, default=now) <= now:
+            batch = self._next_batch()
+            self._running.append(span := (now, now + SHORT_FRAME * len(batch)))
+            works = [_attempt(request.context.run, request.taker.begin) for request in batch]
+            FRAMES.submit(_work_through, works, partial(loop.call_soon_threadsafe, self._finish, batch, span))
         if self._waiting:
-            self._alarm = waiting[0].granted.get_loop().call_later(_SHORT_FRAME, self._grant)
+            self._alarm = loop.call_later(SHORT_FRAME, self._grant)
+
+    def _next_batch(self) -> list[_Request]:
+        """Short frames go to the thread together, which saves a third of their cost."""
+        self._waiting.sort(key=lambda request: request.since - _HEAD_START * request.taker.is_urgent)
+        short = takewhile(lambda request: request.taker.is_short, self._waiting[:_MOST_IN_A_BATCH])
+        batch = list(short) or self._waiting[:1]
+        del self._waiting[: len(batch)]
+        return batch
+
+    def _finish(self, batch: list[_Request], span: tuple[float, float], outcomes: list[Any]) -> None:
+        for request, outcome in zip(batch, outcomes, strict=True):
+            if request.outcome.cancelled():
+                continue
+            if isinstance(outcome, Exception):
+                request.outcome.set_exception(outcome)
+            else:
+                request.outcome.set_result(outcome)
+        self._running.remove(span)
+        # After these frames have been sent.
+        asyncio.get_running_loop().call_soon(self._grant)
+
+
+def _attempt(work: Callable[..., Any], *arguments: Any) -> Any:
+    """An error is handed to its own page, and stops no other frame of the batch."""
+    try:
+        return work(*arguments)
+    except Exception as error:
+        return error
+
+
+def _timed(work: Callable[[], Any]) -> tuple[Any, float]:
+    began = time.thread_time()
+    return work(), time.thread_time() - began
+
+
+def _work_through(works: list[Any], deliver: Callable[[list[Any]], object]) -> None:
+    deliver([work if isinstance(work, Exception) else _attempt(_timed, work) for work in works])
 
 
 _turns: WeakKeyDictionary[asyncio.AbstractEventLoop, Turns] = WeakKeyDictionary()

@@ -1,0 +1,98 @@
+"""How pages share the processor."""
+
+import asyncio
+import threading
+
+import pytest
+from immp_app import Settings
+from immp_app.live._chain import ChainRun
+from immp_app.live._scene import Scene
+from immp_app.streaming import _workers
+from immp_app.streaming._pace import STEP_BUDGET, Pace
+from immp_app.streaming._workers import Allowance, Turns
+
+
+class Page:
+    def __init__(self, work, urgent=False, short=True):
+        self.work, self.is_urgent, self.is_short = work, urgent, short
+
+    def begin(self):
+        return self.work
+
+
+@pytest.fixture
+def running(monkeypatch):
+    return lambda pages: monkeypatch.setattr(type(_workers.RUNNING), "pages", pages)
+
+
+def test_frames_go_in_order_of_asking_and_an_answer_goes_first(monkeypatch):
+    monkeypatch.setattr(_workers, "SHORT_FRAME", 60)
+    monkeypatch.setattr(_workers, "_STUCK_FRAME", 60)
+    monkeypatch.setattr(_workers, "_HEAD_START", 60)
+    order = []
+
+    async def scenario():
+        turns = Turns()
+        pages = [Page(lambda name=name: order.append(name), urgent=name == 17) for name in range(25)]
+        await asyncio.gather(*map(turns.take, pages))
+
+    asyncio.run(scenario())
+    assert order == [0, 17, *range(1, 17), *range(18, 25)]
+
+
+def test_neither_a_failed_frame_nor_many_stuck_ones_hold_up_the_others():
+    compiled = threading.Event()
+
+    async def scenario():
+        turns = Turns()
+        stuck = [turns.take(Page(compiled.wait, short=False)) for _ in range(_workers.cores() + 3)]
+        others = [turns.take(Page(work)) for work in (lambda: "first", lambda: 1 / 0, lambda: "last")]
+        try:
+            first, failed, last = await asyncio.wait_for(asyncio.gather(*others, return_exceptions=True), 20)
+        finally:
+            compiled.set()
+        assert (first[0], type(failed), last[0]) == ("first", ZeroDivisionError, "last")
+        await asyncio.gather(*stuck)
+
+    asyncio.run(scenario())
+
+
+@pytest.mark.parametrize("pages", [10, 40])
+def test_a_greedy_page_is_held_to_its_share(pages, running, monkeypatch):
+    running(pages)
+    now = 0.0
+    monkeypatch.setattr(_workers, "time", type("Clock", (), {"monotonic": lambda: now}))
+    allowance = Allowance(supply=2, burst=0.1)
+    assert allowance.spend(0.09) == 0
+    for _ in range(1000):
+        now += 0.02
+        now += allowance.spend(0.02)
+    assert 1000 * 0.02 / now == pytest.approx(2 / pages, rel=0.01)
+
+
+def test_a_crowd_divides_the_budget_for_steps(running):
+    def steps_a_frame(pages):
+        running(pages)
+        pace = Pace()
+        for _ in range(10):
+            steps = pace.steps(100_000, 1 / 30)
+            pace.spent(steps, steps * STEP_BUDGET / 1000.5)
+        return steps
+
+    assert [steps_a_frame(pages) for pages in (1, 2, 20)] == [1000, 1000, 100]
+
+
+def test_only_a_crowd_shares_histograms_and_leaves_unseen_plots(running):
+    def start(**values):
+        return ChainRun(Scene(Settings(n=8, **values).as_dict()))
+
+    running(2)
+    first, second = start(), start()
+    assert first.census is not second.census
+    assert first.census in first.survey.wanted(["profile"])
+    running(30)
+    first, second, different = start(), start(), start(dt=0.02)
+    assert first.census is second.census is not different.census
+    assert first.sim is not second.sim
+    assert first.survey.wanted(["profile"]) == [first.rate]
+    assert first.census in first.survey.wanted(["length"])
