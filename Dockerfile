@@ -14,6 +14,7 @@ RUN --mount=type=secret,id=pip.conf,target=/etc/pip.conf --mount=type=secret,id=
     && cd /opt/immp/lib/python3*/site-packages \
     && rm -rf llvmlite/tests numba/tests pandas/tests scipy/*/tests sympy/*/tests xarray/tests \
         holoviews/tests panel/tests panel/dist/wheels \
+    && find panel/dist/bundled -mindepth 1 -maxdepth 1 ! -name reactiveesm -exec rm -r {} + \
     && find bokeh panel -name '*.js.map' -delete
 WORKDIR /
 RUN /opt/immp/bin/python -m immp_app.hosting._rehearsal \
@@ -25,7 +26,7 @@ COPY --from=build /opt/immp /opt/immp
 # leaves writable under --read-only.
 ENV PATH=/opt/immp/bin:$PATH \
     PYTHONUNBUFFERED=1 \
-    XDG_CACHE_HOME=/dev/shm \
+    HOME=/dev/shm \
     TMPDIR=/dev/shm \
     OPENBLAS_NUM_THREADS=1 \
     IMMP_ADDRESS=0.0.0.0

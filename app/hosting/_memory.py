@@ -6,6 +6,7 @@ import gc
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import Context
 from functools import cache
 
 from ..streaming._workers import RUNNING
@@ -37,7 +38,7 @@ def tidy_soon() -> None:
     global _tidying
     if _tidying:
         _tidying.cancel()
-    _tidying = asyncio.get_running_loop().call_later(_QUIET_SECONDS, _tidy)
+    _tidying = asyncio.get_running_loop().call_later(_QUIET_SECONDS, _tidy, context=Context())
 
 
 def _tidy() -> None:

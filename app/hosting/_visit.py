@@ -1,6 +1,7 @@
 """One browser's stay: its seat, the building of its page, what it may send, and its going idle or silent."""
 
 import asyncio
+import json
 import logging
 import time
 from collections.abc import Callable
@@ -184,21 +185,19 @@ class Visit:
         assert build is not None
         self._document.on_session_destroyed(lambda _context: tidy_soon())
         async with _building:
-            if not Socket.is_open(self._connection):
+            if self._over:
                 return
-            # The reply holds the whole page, so its parts are not also sent as they are added.
-            subscribers = self._session._subscribed_connections
-            subscribers.discard(self._connection)
             try:
-                await self._stage(await self._stage(build))
-                reply = await self._stage(lambda: self._reply(request_id))
+                # The reply holds the whole page, so its parts are not also sent as they are added.
+                with self._socket.unsubscribed():
+                    await self._stage(await self._stage(build))
+                    reply = await self._stage(lambda: self._reply(request_id))
             except Exception:
                 _log.exception("A page could not be built")
                 self.leave(_seats.FAILED)
                 return
-            if Socket.is_open(self._connection):
-                subscribers.add(self._connection)
-                await reply.send(self._connection._socket)
+            buffers = [part for each in reply.buffers for part in (json.dumps(each.ref), each.to_bytes())]
+            self._write(reply.header_json, reply.metadata_json, reply.content_json, *buffers)
 
     def _reply(self, request_id: str) -> Any:
         return self._connection.protocol.create("PULL-DOC-REPLY", request_id, self._document)

@@ -9,6 +9,7 @@ import holoviews as hv
 import holoviews.plotting.bokeh
 import numpy as np
 import panel as pn
+from bokeh.models import ColumnDataSource
 from bokeh.palettes import interp_palette
 
 from .._numbers import readable
@@ -26,6 +27,25 @@ _SHADES = list(interp_palette(("#1d2740", "#3a7c8c", "#d3efe0"), 128))
 
 def _decades(ends: tuple[float, ...]) -> list[tuple[int, str]]:
     return [(power, readable(10.0**power)) for power in range(round(ends[0]), round(ends[1]) + 1)]
+
+
+def _finish(plot: Any, _element: Any) -> None:
+    """The marker is fed by frames. Not a method, since HoloViews would keep the page in its cache."""
+    figure = plot.state
+    if figure.name != "map.figure":
+        style(figure)
+        figure.update(name="map.figure", toolbar_location=None, output_backend="canvas")
+        point = ColumnDataSource({"x": [], "y": []}, name="map.point", syncable=False)
+        figure.scatter(
+            "x",
+            "y",
+            source=point,
+            size=13,
+            fill_color=IMMP,
+            line_color="white",
+            line_width=2,
+            level="overlay",
+        )
 
 
 class StabilityMap(Plot[ChainRun]):
@@ -55,7 +75,7 @@ class StabilityMap(Plot[ChainRun]):
         self._taps.add_subscriber(self._tapped)
         picture = image * hv.DynamicMap(self._bound, streams=[self._grids])
         self.view = pn.pane.HoloViews(
-            picture.opts(hooks=[self._finish], responsive=True, shared_axes=False, backend="bokeh"),
+            picture.opts(hooks=[_finish], responsive=True, shared_axes=False, backend="bokeh"),
             sizing_mode="stretch_both",
             margin=0,
             linked_axes=False,
@@ -94,24 +114,6 @@ class StabilityMap(Plot[ChainRun]):
         return hv.Curve(points, _X, _Y).opts(
             color=UNSTABLE, line_width=2.5, apply_ranges=False, default_tools=[], backend="bokeh"
         )
-
-    def _finish(self, plot: Any, _element: Any) -> None:
-        """The marker moves with the sliders, so it is fed by frames rather than by HoloViews."""
-        figure = plot.state
-        if figure.name != self._name("figure"):
-            style(figure)
-            figure.update(name=self._name("figure"), toolbar_location=None, output_backend="canvas")
-            point = self._source("point", "x", "y")
-            figure.scatter(
-                "x",
-                "y",
-                source=point,
-                size=13,
-                fill_color=IMMP,
-                line_color="white",
-                line_width=2,
-                level="overlay",
-            )
 
     def _tapped(self, x: float | None, y: float | None) -> None:
         if not (isinstance(x, int | float) and isinstance(y, int | float)):

@@ -3,8 +3,8 @@
 import asyncio
 import socket
 import struct
-from collections.abc import Awaitable, Callable
-from contextlib import suppress
+from collections.abc import Awaitable, Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from bokeh.document import Document
@@ -51,6 +51,7 @@ class Socket:
         closed: Callable[[], None],
         longest_message: int,
     ) -> None:
+        self._connection = connection
         self._handler = handler = connection._socket
         self._protocol = protocol = handler.ws_connection
         self._receive, self._closed = receive, closed
@@ -72,6 +73,17 @@ class Socket:
     def is_open(connection: Any) -> bool:
         protocol = connection._socket.ws_connection
         return protocol is not None and not protocol.is_closing()
+
+    @contextmanager
+    def unsubscribed(self) -> Iterator[None]:
+        """Changes to the document are not sent meanwhile."""
+        session = self._connection._session
+        session.unsubscribe(self._connection)
+        try:
+            yield
+        finally:
+            if self._connection._session:
+                type(session).subscribe(session, self._connection)
 
     def write(self, message: str | bytes, binary: bool = False) -> asyncio.Future[None]:
         data = message.encode() if isinstance(message, str) else message
@@ -119,5 +131,7 @@ class Socket:
             await self._receive(fragment)
 
     def _on_close(self) -> None:
-        type(self._handler).on_close(self._handler)
+        # Bokeh's keep-alive may have let go of the session already.
+        if self._connection._session:
+            type(self._handler).on_close(self._handler)
         self._closed()

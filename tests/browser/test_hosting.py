@@ -50,7 +50,9 @@ def test_an_idle_page_pauses_resumes_and_at_last_gives_its_place_to_one_that_wai
 
         first.press("Reset")
         wait_for_banner(first, "Something went wrong")
-        first.box("n").evaluate("box => { box.value = '1'.repeat(70000); box.dispatchEvent(new Event('change')) }")
+        first.box("n").evaluate(
+            "box => { box.value = '1'.repeat(70000); box.dispatchEvent(new Event('change')) }"
+        )
         wait_for_banner(first, "64 kB")
 
         second = tab()

@@ -71,7 +71,7 @@ def test_only_the_servers_own_pages_may_connect(origin, host, allowed):
     assert is_own_page(origin, host, ["class.example"]) is allowed
 
 
-def test_the_guide_lists_every_variable_and_compose_passes_only_known_ones():
+def test_the_guide_lists_every_variable():
     sources = [ROOT / "app/hosting/_limits.py", ROOT / "app/_serve.py", ROOT / "deploy/compose.yaml"]
     used = {name for path in sources for name in re.findall(r"IMMP_[A-Z_]+", path.read_text())}
     assert used <= set(re.findall(r"IMMP_[A-Z_]+", (ROOT / "docs/hosting.md").read_text()))
@@ -88,7 +88,9 @@ def test_a_closed_class_on_two_processes_shares_one_limit_and_stops_cleanly(monk
 
     async def log_in(root, password):
         form = urlencode({"username": "student", "password": password})
-        reply = await fetch(f"{root}/login", method="POST", body=form, follow_redirects=False, raise_error=False)
+        reply = await fetch(
+            f"{root}/login", method="POST", body=form, follow_redirects=False, raise_error=False
+        )
         return {"Cookie": "; ".join(cookie.split(";")[0] for cookie in reply.headers.get_list("Set-Cookie"))}
 
     async def scenario(server):
@@ -102,7 +104,9 @@ def test_a_closed_class_on_two_processes_shares_one_limit_and_stops_cleanly(monk
                 await Client(server.url, headers=headers).connect(page)
 
         named = {**member, "Origin": "https://class.example"}
-        clients = await asyncio.gather(*(Client(server.url, headers=h).open() for h in (member, member, named)))
+        clients = await asyncio.gather(
+            *(Client(server.url, headers=h).open() for h in (member, member, named))
+        )
         assert all(client.frames for client in clients)
         for _ in range(8):
             assert json.loads((await fetch(f"{root}/health")).body) == {"visitors": 3, "limit": 3}

@@ -1,4 +1,4 @@
-"""The built image, run as Docker would run it with --read-only. `make check-image` builds it and runs this."""
+"""The built image, run as Docker would with --read-only. `make check-image` builds it and runs this."""
 
 import json
 import os
@@ -29,8 +29,27 @@ def contained(config, command, *variables):
         f"mount --bind {root} {root} && mount -o remount,bind,ro {root} && mount -t proc proc {root}/proc"
         f" && mount --rbind /dev {root}/dev && mount -t tmpfs -o noexec,size=64m shm {root}/dev/shm"
     )
-    inside = ["chroot", f"--userspec={config['User']}", ROOT, "/usr/bin/env", "-i", *config["Env"], *variables]
-    return ["unshare", "--mount", "--pid", "--kill-child", "sh", "-c", f'{mounts} && exec "$@"', "sh", *inside, *command]
+    inside = [
+        "chroot",
+        f"--userspec={config['User']}",
+        ROOT,
+        "/usr/bin/env",
+        "-i",
+        *config["Env"],
+        *variables,
+    ]
+    return [
+        "unshare",
+        "--mount",
+        "--pid",
+        "--kill-child",
+        "sh",
+        "-c",
+        f'{mounts} && exec "$@"',
+        "sh",
+        *inside,
+        *command,
+    ]
 
 
 def is_healthy(config, *variables):

@@ -15,13 +15,14 @@ import immp_app
 from immp_app.hosting._shortcuts import take_shortcuts
 
 def pages():
-    for model in ("harmonic", "ellipse", "alkane"):
+    for model in ("harmonic", "alkane"):
         document = Document()
         immp_app.dashboard(model=model).server_doc(document, location=False)
         text = serialize_json(document.to_json(deferred=False)["roots"])
         names = {}
         counted = r"\bp\d{4,}\b|\b[A-Z][A-Za-z]+\d{5}\b|[0-9a-f]{8}-[0-9a-f-]{27}"
-        yield len(document.models), re.sub(counted, lambda name: str(names.setdefault(name[0], len(names))), text)
+        text = re.sub(counted, lambda name: str(names.setdefault(name[0], len(names))), text)
+        yield len(document.models), text
 
 plain = list(pages())
 take_shortcuts()

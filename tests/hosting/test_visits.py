@@ -134,7 +134,7 @@ def test_a_client_that_stops_reading_does_not_grow_the_server_and_loses_its_plac
         stream.socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 4096)
         stream.read_from_fd = lambda _buffer: None
         before, asked = server.process.memory_info().rss, 0
-        # Each of these is answered with a kilobyte or more, and each false acknowledgement frees three frames.
+        # Each of these is answered, and each false acknowledgement makes room for three frames.
         while 'name="immp-full"' in (await fetch(server.url)).body.decode():
             assert (asked := asked + 1) < 2000, "the server goes on answering"
             for _ in range(0 if stream.writing() else 100):
