@@ -91,7 +91,7 @@ class Visit:
     def send(self, model: Model, data: dict[str, Any]) -> None:
         """Safe from any thread. It follows the changes to the page that the present callback makes."""
         fragments = _protocol.message(model.id, data)
-        self._loop.call_soon_threadsafe(lambda: model.document and self._write(*fragments))
+        self._loop.call_soon_threadsafe(lambda: self._write(*fragments) if model.document else None)
 
     def send_frame(self, board_id: str, board: Any, number: int, packet: bytes) -> None:
         self._boards[board_id] = board

@@ -121,12 +121,12 @@ class Turns:
             batch = self._next_batch()
             self._running.append(span := (now, now + SHORT_FRAME * len(batch)))
             works = [_attempt(request.context.run, request.taker.begin) for request in batch]
-            FRAMES.submit(_work_through, works, partial(loop.call_soon_threadsafe, self._finish, batch, span))
+            FRAMES.submit(_work_through, works, loop, partial(self._finish, batch, span))
         if self._waiting:
             self._alarm = loop.call_later(SHORT_FRAME, self._grant)
 
     def _next_batch(self) -> list[_Request]:
-        """Short frames go to the thread together, which saves a third of their cost."""
+        """Short frames go to the thread together, so that waking it and the event loop is paid for once."""
         self._waiting.sort(key=lambda request: request.since - _HEAD_START * request.taker.is_urgent)
         short = takewhile(lambda request: request.taker.is_short, self._waiting[:_MOST_IN_A_BATCH])
         batch = list(short) or self._waiting[:1]
@@ -159,8 +159,9 @@ def _timed(work: Callable[[], Any]) -> tuple[Any, float]:
     return work(), time.thread_time() - began
 
 
-def _work_through(works: list[Any], deliver: Callable[[list[Any]], object]) -> None:
-    deliver([work if isinstance(work, Exception) else _attempt(_timed, work) for work in works])
+def _work_through(works: list[Any], loop: asyncio.AbstractEventLoop, finish: Callable[[Any], None]) -> None:
+    outcomes = [work if isinstance(work, Exception) else _attempt(_timed, work) for work in works]
+    loop.call_soon_threadsafe(finish, outcomes)
 
 
 _turns: WeakKeyDictionary[asyncio.AbstractEventLoop, Turns] = WeakKeyDictionary()
