@@ -141,7 +141,7 @@ efficiency = Study(
         _ladder("double_well_nu_bars", "Double well's ν̄", (0.03, 0.1, 0.3, 1.0), (0.01,)),
         _ladder("butane_nu_bars", "Butane's ν̄ (ps)", (0.03, 0.1, 0.3), (0.01, 1.0)),
         _parameter.Parameter("trials", "Steps and frictions tried", 2, 4, 1, 6, whole=True),
-        _parameter.Parameter("rows", "Readings in a run", 1500, 1500, 100, 100_000, whole=True),
+        _parameter.Parameter("rows", "Readings in a run", 1500, 6000, 100, 100_000, whole=True),
     ),
     _plan,
     _conclude,
