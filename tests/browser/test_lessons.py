@@ -16,7 +16,7 @@ ANSWERS = re.findall(r"^\| `([\w-]+)/(\d)` \| (\d) \| (.*?) \|", MANUAL, re.MULT
 def shows(visitor, values):
     """Whether the address, which follows the page, holds these values."""
     query = dict(parse_qsl(urlsplit(visitor.page.url).query, keep_blank_values=True))
-    return all(
+    return "model" in query and all(
         name in query and from_text(name, query[name], query["model"]) == value
         for name, value in values.items()
     )
