@@ -10,7 +10,6 @@ from itertools import cycle
 from typing import Any, TypeVar
 
 from immp_app._settings import span_for
-
 from tests.hosting.client import Client, eventually
 
 Result = TypeVar("Result")

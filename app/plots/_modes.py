@@ -8,7 +8,7 @@ from .._numbers import readable
 from .._palette import IMMP, THEORY
 from ..live._chain import ChainRun
 from ..streaming._frame import Frame
-from ._plot import Key, Plot
+from ._plot import Key, Plot, mode_ticks
 
 _MOST_BANDS = 80
 _FLOOR, _CEILING = 1e-4, 1e12
@@ -30,6 +30,7 @@ class ModeEnergies(Plot[ChainRun]):
             "" if harmonic else " This chain has no fixed modes: shown is twice each cosine’s kinetic energy."
         )
         plot = self._figure("mode k + 1", "energy (kT)", log_x=True, log_y=True)
+        plot.xaxis.ticker = plot.xgrid.ticker = mode_ticks()
         source = self._source("", "mode", "energy")
         plot.segment("mode", _FLOOR / 10, "mode", "energy", source=source, color=IMMP, alpha=0.35)
         plot.hspan([1.0], color=THEORY, line_width=2)

@@ -11,6 +11,7 @@ from bokeh.models import (
     ContinuousTicker,
     CustomJSTickFormatter,
     DataRange1d,
+    FixedTicker,
     PanTool,
     Range1d,
     ResetTool,
@@ -150,6 +151,11 @@ def style(plot: figure) -> None:
             major_tick_out=4,
             minor_tick_line_color=None,
         )
+
+
+def mode_ticks() -> FixedTicker:
+    """For a log axis of mode numbers, which Bokeh would tick as if linear below a hundred modes."""
+    return FixedTicker(ticks=[digit * 10**power for power in range(5) for digit in (1, 3)])
 
 
 def log_ends(low: float, high: float) -> tuple[float, float]:

@@ -6,7 +6,7 @@ from .._numbers import readable
 from .._palette import IMMP, THEORY, UNSTABLE, VERLET
 from ..live._chain import ChainRun
 from ..streaming._frame import Frame
-from ._plot import Envelope, Key, Plot, log_ends
+from ._plot import Envelope, Key, Plot, log_ends, mode_ticks
 
 
 class Spectrum(Plot[ChainRun]):
@@ -35,6 +35,7 @@ class Spectrum(Plot[ChainRun]):
         )
         x_label = "mode, fastest first" if local else "mode k + 1"
         plot = self._figure(x_label, "frequency ω", log_x=True, log_y=True)
+        plot.xaxis.ticker = plot.xgrid.ticker = mode_ticks()
         limit = self._source("limit", "omega", "ceiling")
         plot.hstrip("omega", "ceiling", source=limit, fill_color=UNSTABLE, fill_alpha=0.08, line_color=None)
         plot.hspan("omega", source=limit, color=THEORY, line_width=2, line_dash="dashed")
@@ -73,4 +74,6 @@ class Spectrum(Plot[ChainRun]):
         verlet = run.verlet_bound or run.bound
         gain = readable(run.bound / verlet, 2)
         when = "Right now, stable" if run.local else "Stable"
+        if run.scene.nu_bar == 0:
+            return f"{when} up to δt = {readable(run.bound)}. With no penalty the two curves are one."
         return f"{when} up to δt = {readable(run.bound)}: {gain} times Verlet’s {readable(verlet)}."

@@ -5,6 +5,7 @@ import struct
 
 import numpy as np
 import pytest
+
 from immp_app import Settings
 from immp_app._dashboard import _SCREENS, CATALOG
 from immp_app.live._scene import Scene

@@ -7,6 +7,7 @@ import re
 from pathlib import Path
 
 import pytest
+
 from immp_app._cli import main
 from immp_app._links import from_query
 from immp_app.lessons._folders import lesson_files

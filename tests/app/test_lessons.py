@@ -6,15 +6,16 @@ import re
 from pathlib import Path
 from urllib.parse import parse_qsl
 
-import immp_app
 import pytest
+from scipy.stats import norm
+
+import immp_app
 from immp_app._links import from_query
 from immp_app._settings import from_text
 from immp_app.lessons._folders import lesson_files
 from immp_app.lessons._lesson import find_lesson, read_lesson
 from immp_app.lessons._measures import MEASURES
 from immp_app.lessons._tutor import find_step, judge, with_scene
-from scipy.stats import norm
 
 ROOT = Path(__file__).parents[2]
 MANUAL = (ROOT / "docs" / "teaching.md").read_text(encoding="utf-8")

@@ -5,9 +5,9 @@ import math
 
 import numpy as np
 import pytest
-from immp_app._catalog import CATALOG
 
 import immp_core as immp
+from immp_app._catalog import CATALOG
 
 
 def test_the_opening_scene(rehearse):

@@ -2,10 +2,11 @@ import math
 from itertools import pairwise
 from urllib.parse import parse_qsl
 
-import immp_app
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+
+import immp_app
 from immp_app import Settings
 from immp_app._catalog import CATALOG
 from immp_app._links import from_query, to_query

@@ -4,14 +4,14 @@ import csv
 import io
 import math
 
-import immp_app
 import numpy as np
 import pytest
 from bokeh.models import ColumnDataSource
+
+import immp_app
+import immp_core as immp
 from immp_app.screens._touch import gesture
 from immp_app.sharing._table import live_csv
-
-import immp_core as immp
 
 
 def pluck(particle, height, kind="pluck"):

@@ -3,6 +3,7 @@ import asyncio
 import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
+
 from immp_app.streaming._buffers import History, extremes
 from immp_app.streaming._frame import Frame
 from immp_app.streaming._loop import MOST_IN_FLIGHT, FrameLoop

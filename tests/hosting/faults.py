@@ -4,7 +4,6 @@ import weakref
 
 from immp_app import Dashboard
 from immp_app.screens._screen import Screen
-
 from tests.hosting.servers import IN_A_FRAME, IN_OPENING, IN_RESET
 
 pages = weakref.WeakSet()

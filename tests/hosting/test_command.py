@@ -9,12 +9,12 @@ from urllib.parse import urlencode
 
 import psutil
 import pytest
+from tornado.httpclient import HTTPClientError
+
 from immp_app._cli import main
 from immp_app.hosting import _health
 from immp_app.hosting._handlers import is_own_page
 from immp_app.hosting._limits import limits, read_limits
-from tornado.httpclient import HTTPClientError
-
 from tests.browser.harness import ROOT, Server
 from tests.hosting.client import Client, eventually, fetch
 

@@ -4,6 +4,7 @@ import asyncio
 import threading
 
 import pytest
+
 from immp_app import Settings
 from immp_app.live._chain import ChainRun
 from immp_app.live._scene import Scene

@@ -4,6 +4,7 @@ import subprocess
 import sys
 
 import bokeh
+
 from immp_app.hosting._shortcuts import CHECKED_RELEASE
 
 # In a process of its own, since the shortcuts cannot be undone.

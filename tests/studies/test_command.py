@@ -9,12 +9,12 @@ from dataclasses import replace
 from pathlib import Path
 
 import holoviews as hv
-import immp_app
 import pytest
 from distributed import LocalCluster
+
+import immp_app
 from immp_app._cli import main
 from immp_app.studies._text import from_text
-
 from immp_core import studies
 from tests.browser.harness import until
 

@@ -5,11 +5,11 @@ import sys
 
 import psutil
 import pytest
+
 from immp_app._settings import Settings
 from immp_app.studies import _limits, _pool
 from immp_app.studies._advice import advise
 from immp_app.studies._order import Order
-
 from immp_core.studies import STUDIES
 from tests.browser.harness import until
 
