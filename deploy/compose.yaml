@@ -24,7 +24,7 @@ services:
   replica-2: *replica
 
   nginx:
-    image: nginx:1.22-alpine
+    image: nginx:stable-alpine
     restart: unless-stopped
     ports:
       - "${IMMP_PUBLIC_PORT:-80}:8080"

@@ -6,6 +6,7 @@ import logging
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import Any
 from weakref import WeakValueDictionary
 
@@ -26,11 +27,12 @@ _log = logging.getLogger("immp_app")
 _BEATS_A_TIMEOUT = 12
 # Seconds of the event loop that a page's messages may take at a stretch: a few changes of screen.
 _MESSAGE_BURST = 2.0
-# After each stage of building a page, the running pages get this part of the time that it took.
+# After a long stage of one page's work, the others get this part of the time that it took.
+_LONG_STAGE = 0.02
 _COURTESY = 0.2
 
 _visits: WeakValueDictionary[int, "Visit"] = WeakValueDictionary()
-_building = asyncio.Lock()
+_building, _handling = asyncio.Lock(), asyncio.Lock()
 
 Build = Callable[[], Callable[[], None]]
 
@@ -131,20 +133,23 @@ class Visit:
             return
         if message is None or self._over:
             return
-        began = time.thread_time()
         if message.kind == "PULL-DOC-REQ" and self._build:
             await self._session.with_document_locked(self._open, message.id)
-            return
-        if message.kind == _protocol.ASIDE:
+        elif message.kind == _protocol.ASIDE:
             self._touch()
         elif message.kind == "PATCH-DOC":
             for event in _protocol.events_in(message.content):
                 if painted := _protocol.acknowledgement(event):
                     self._acknowledge(*painted)
-                else:
-                    self._touch()
-                    await self._session.with_document_locked(self._dispatch, event)
-        if rest := self._allowance.spend(time.thread_time() - began):
+                elif not self._over:
+                    await self._handle(event)
+
+    async def _handle(self, event: dict[str, Any]) -> None:
+        """One at a time for the whole server, so that frames go on while a class changes its screens."""
+        self._touch()
+        async with _handling:
+            spent = await self._session.with_document_locked(self._stage, partial(self._dispatch, event))
+        if rest := self._allowance.spend(spent or 0.0):
             await asyncio.sleep(rest)
 
     def _acknowledge(self, board_id: str, number: int) -> None:
@@ -166,18 +171,19 @@ class Visit:
         for board_id, number in withheld.items():
             self._acknowledge(board_id, number)
 
-    def _dispatch(self, encoded: dict[str, Any]) -> None:
-        event = None
+    def _dispatch(self, encoded: dict[str, Any]) -> float:
+        """Returns the processor time that it took."""
+        began, event = time.thread_time(), None
         # Not a fault of ours: it is malformed, or meant for a screen that has just been replaced.
         with suppress(Exception):
             if _protocol.is_plain(encoded):
                 event = Deserializer(list(self._document.models)).deserialize(encoded)
-        if event is not None:
-            with set_curdoc(self._document):
-                try:
-                    self._document.callbacks.trigger_event(event)
-                except Exception as error:
-                    report_fault(error)
+        try:
+            if event is not None:
+                self._document.callbacks.trigger_event(event)
+        except Exception as error:
+            report_fault(error)
+        return time.thread_time() - began
 
     async def _open(self, request_id: str) -> None:
         """Pages are built one at a time and in stages, between which the others get their frames."""
@@ -206,5 +212,6 @@ class Visit:
         began = time.monotonic()
         with set_curdoc(self._document), without_collection():
             result = work()
-        await asyncio.sleep(_COURTESY * (time.monotonic() - began) if len(SEATS.guests) > 1 else 0)
+        if (taken := time.monotonic() - began) > _LONG_STAGE and len(SEATS.guests) > 1:
+            await asyncio.sleep(_COURTESY * taken)
         return result

@@ -136,7 +136,7 @@ def test_a_client_that_stops_reading_does_not_grow_the_server_and_loses_its_plac
         before, asked = server.process.memory_info().rss, 0
         # Each of these is answered, and each false acknowledgement makes room for three frames.
         while 'name="immp-full"' in (await fetch(server.url)).body.decode():
-            assert (asked := asked + 1) < 2000, "the server goes on answering"
+            assert (asked := asked + 1) < 1200, "the server goes on answering"
             for _ in range(0 if stream.writing() else 100):
                 deaf.tell("AppShell", type="ready")
             deaf.tell("PlotBoard", type="painted", number=10**9)
