@@ -4,6 +4,7 @@ import asyncio
 import logging
 import secrets
 from collections.abc import Sequence
+from importlib.resources import files
 from multiprocessing.sharedctypes import RawArray
 from pathlib import Path
 from typing import Any
@@ -72,6 +73,8 @@ def _authentication() -> dict[str, Any]:
         return {}
     return {
         "basic_auth": pn.config.basic_auth,
+        # Panel's own page fetches a logo from outside.
+        "login_template": str(files("immp_app.assets") / "login.html"),
         "oauth_provider": pn.config.oauth_provider,
         "cookie_secret": pn.config.cookie_secret or secrets.token_urlsafe(32),
     }

@@ -96,7 +96,9 @@ def test_a_closed_class_on_two_processes_shares_one_limit_and_stops_cleanly(monk
     async def scenario(server):
         root = server.url.removesuffix("/app")
         for stranger in ({}, await log_in(root, "a guess")):
-            assert "/physics/login" in (await fetch(server.url, headers=stranger)).effective_url
+            login = await fetch(server.url, headers=stranger)
+            assert "/physics/login" in login.effective_url
+            assert b"https://" not in login.body
         member = await log_in(root, env["PANEL_BASIC_AUTH"])
         page = await Client(server.url, headers=member).fetch_page()
         for headers in ({}, {**member, "Origin": "http://other.example"}):
