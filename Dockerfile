@@ -23,11 +23,12 @@ RUN /opt/immp/bin/python -m immp_app.hosting._rehearsal \
 FROM ${BASE}
 COPY --from=build /opt/immp /opt/immp
 # On another kind of processor the kernels are compiled again at the start, into the one place that Docker
-# leaves writable under --read-only.
+# leaves writable under --read-only. Python's own allocator would never give back the memory of a crowd.
 ENV PATH=/opt/immp/bin:$PATH \
     PYTHONUNBUFFERED=1 \
     HOME=/dev/shm \
     TMPDIR=/dev/shm \
+    PYTHONMALLOC=malloc \
     OPENBLAS_NUM_THREADS=1 \
     IMMP_ADDRESS=0.0.0.0
 USER 10001:10001

@@ -18,6 +18,7 @@ from tests.hosting.client import FIRST_SCREENFUL, Client, as_map, eventually
 
 PARTS = ("hall", "neighbour", "turnover")
 _EVERY_PLOT = [*FIRST_SCREENFUL, "map", "modes", "length", "midpoint", "molecule", "histogram", "ratio"]
+_AS_IN_THE_IMAGE = {"PYTHONMALLOC": "malloc", "OPENBLAS_NUM_THREADS": "1"}
 _LONG_STUDY = "transitions"
 _DEAREST = {
     "double-well": "?model=double-well&n=10000&speed=100000",
@@ -26,7 +27,7 @@ _DEAREST = {
 
 
 def serve(options: argparse.Namespace) -> Server:
-    env = {"IMMP_MAX_VISITORS": "1000", "IMMP_PROCESSES": str(options.processes)}
+    env = {**_AS_IN_THE_IMAGE, "IMMP_MAX_VISITORS": "1000", "IMMP_PROCESSES": str(options.processes)}
     return Server.panel_serve(env=env) if options.panel else Server.immp_serve("--warm", env=env)
 
 

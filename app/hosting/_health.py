@@ -11,7 +11,7 @@ def _setting(name: str) -> str:
 
 def main() -> str | None:
     address = _setting("IMMP_ADDRESS")
-    host = "localhost" if address in ("", "0.0.0.0", "::") else address
+    host = {"": "localhost", "0.0.0.0": "127.0.0.1", "::": "::1"}.get(address, address)
     connection = HTTPConnection(host, int(_setting("IMMP_PORT") or 5006), timeout=8)
     try:
         connection.request("GET", f"/{_setting('IMMP_PREFIX').strip('/')}".rstrip("/") + "/health")

@@ -24,6 +24,7 @@ _bokeh_values = HasProps.properties_with_values
 _bokeh_visit = bokeh.model.util.visit_immediate_value_references
 _visit_value = bokeh.model.util.visit_value_and_its_immediate_references
 _plain_defaults: dict[tuple[type, str], Any] = {}
+_empty_defaults: dict[tuple[type, str], type] = {}
 _unstable: dict[type, list[Any]] = {}
 
 
@@ -67,9 +68,15 @@ def _default(descriptor: Any, model: HasProps) -> Any:
         return model._unstable_default_values[descriptor.name]
     if (key := (type(model), descriptor.name)) in _plain_defaults:
         return _plain_defaults[key]
+    if key in _empty_defaults:
+        value = model._unstable_default_values[descriptor.name] = _empty_defaults[key]()
+        value._register_owner(model, descriptor)
+        return value
     value = _bokeh_default(descriptor, model)
     if type(value) in _IMMUTABLE and not descriptor.has_unstable_default(model):
         _plain_defaults[key] = value
+    elif isinstance(value, PropertyValueContainer) and not value and descriptor.has_unstable_default(model):
+        _empty_defaults[key] = type(value)
     return value
 
 
