@@ -23,5 +23,5 @@ def prepare_notebook() -> None:
     cell = shell.kernel.get_parent().get("metadata", {}).get("cellId")
     if _Scripts.execution is None or (cell == _Scripts.cell and shell.execution_count != _Scripts.execution):
         _Scripts.cell, _Scripts.execution = cell, shell.execution_count
-        pn.config.param.update(inline=True)
+        pn.config.inline = True  # type: ignore[misc]
         hv.extension("bokeh", inline=True, logo=False)

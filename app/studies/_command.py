@@ -120,7 +120,7 @@ def _executor(options: argparse.Namespace) -> Iterator[Executor]:
     try:
         from distributed import Client, KilledWorker
     except ImportError:
-        raise ValueError("--scheduler needs Dask: pip install 'immp-explorer[dask]'") from None
+        raise ValueError("--scheduler needs Dask: pip install distributed") from None
     with Client(options.scheduler, timeout=_CONNECT_SECONDS, set_as_default=False) as client:
         if not client.nthreads():
             _say("The cluster has no workers yet: waiting for one.")

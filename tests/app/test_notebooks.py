@@ -12,6 +12,7 @@ from nbclient import NotebookClient
 
 import immp_app
 import immp_core as immp
+from tests.loops import run_async
 
 NOTEBOOKS = sorted((Path(__file__).parents[2] / "notebooks").glob("*.ipynb"))
 
@@ -53,4 +54,4 @@ def test_frames_reach_the_widget_that_vs_code_shows():
             await asyncio.sleep(0.05)
         return sent[0]
 
-    assert b'"profile":' in asyncio.run(asyncio.wait_for(scenario(), 200))
+    assert b'"profile":' in run_async(asyncio.wait_for(scenario(), 200))

@@ -8,6 +8,7 @@ from immp_app.streaming._buffers import History, extremes
 from immp_app.streaming._frame import Frame
 from immp_app.streaming._loop import MOST_IN_FLIGHT, FrameLoop
 from immp_app.streaming._pace import STEP_BUDGET, Pace
+from tests.loops import run_async
 
 
 def test_a_frame_carries_only_what_changed(unpack):
@@ -97,4 +98,4 @@ def test_nothing_is_computed_or_queued_without_acknowledgements():
         await until_idle()
         assert producer.frames == 2 * MOST_IN_FLIGHT + 1
 
-    asyncio.run(scenario())
+    run_async(scenario())

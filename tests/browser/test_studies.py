@@ -50,7 +50,9 @@ def test_a_study_is_started_cancelled_rerun_and_downloaded_while_another_tab_mov
     assert lecturer.page.locator(".verdict").inner_text() == expected.summary
     lecturer.until(lambda: lecturer.page.locator(".plot .bk-Figure").count() == 2, "two charts")
 
+    lecturer.press("View")
     lecturer.choose("theme", "dark")
+    lecturer.page.keyboard.press("Escape")
     label_color = "label => getComputedStyle(label).color"
     legend, aside = (lecturer.page.locator(part).first for part in (".plot .bk-label", ".aside"))
     lecturer.until(lambda: legend.evaluate(label_color) == aside.evaluate(label_color), "a legible legend", 5)

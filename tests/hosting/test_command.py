@@ -17,6 +17,7 @@ from immp_app.hosting._handlers import is_own_page
 from immp_app.hosting._limits import limits, read_limits
 from tests.browser.harness import ROOT, Server
 from tests.hosting.client import Client, eventually, fetch
+from tests.loops import run_async
 
 
 def test_limits_are_read_as_people_write_them():
@@ -128,6 +129,6 @@ def test_a_closed_class_on_two_processes_shares_one_limit_and_stops_cleanly(monk
     with Server.immp_serve(path="/physics/app", env=env) as server:
         for name, value in {**env, "IMMP_PORT": server.port, "IMMP_ADDRESS": "127.0.0.1"}.items():
             monkeypatch.setenv(name, str(value))
-        asyncio.run(scenario(server))
+        run_async(scenario(server))
         assert "Traceback" not in server.log()
     assert "does not answer" in _health.main()

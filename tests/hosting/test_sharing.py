@@ -11,6 +11,7 @@ from immp_app.live._scene import Scene
 from immp_app.streaming import _workers
 from immp_app.streaming._pace import STEP_BUDGET, Pace
 from immp_app.streaming._workers import Allowance, Turns
+from tests.loops import run_async
 
 
 class Page:
@@ -37,7 +38,7 @@ def test_frames_go_in_order_of_asking_and_an_answer_goes_first(monkeypatch):
         pages = [Page(lambda name=name: order.append(name), urgent=name == 17) for name in range(25)]
         await asyncio.gather(*map(turns.take, pages))
 
-    asyncio.run(scenario())
+    run_async(scenario())
     assert order == [0, 17, *range(1, 17), *range(18, 25)]
 
 
@@ -55,7 +56,7 @@ def test_neither_a_failed_frame_nor_many_stuck_ones_hold_up_the_others():
         assert (first[0], type(failed), last[0]) == ("first", ZeroDivisionError, "last")
         await asyncio.gather(*stuck)
 
-    asyncio.run(scenario())
+    run_async(scenario())
 
 
 @pytest.mark.parametrize("pages", [10, 40])

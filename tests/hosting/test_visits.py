@@ -8,6 +8,7 @@ import pytest
 
 from tests.hosting.client import Client, as_map, eventually, fetch
 from tests.hosting.servers import IN_A_FRAME, IN_OPENING, IN_RESET, faulty_server
+from tests.loops import run_async
 
 
 @pytest.fixture(scope="module")
@@ -35,7 +36,7 @@ def play(server):
                     client.close()
             await eventually(lambda: all(client.closed for client in clients), "the sockets to close")
 
-        asyncio.run(main())
+        run_async(main())
         log = server.log()[already:]
         assert log.count("Traceback") == log.count("RuntimeError: planted") == planted, log
         assert planted or not re.search("error|warning|exception|failed", log, re.IGNORECASE), log
