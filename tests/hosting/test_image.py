@@ -4,6 +4,7 @@ import json
 import os
 import shlex
 import subprocess
+from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
@@ -61,16 +62,25 @@ def kernels_made_by(process):
     return list(Path(f"/proc/{process.pid}/root/dev/shm").rglob("*.kernel"))
 
 
-def stop_cleanly(server, first_process):
-    first_process.terminate()
-    assert server.process.wait(5) == 0
-    assert server.complaints() == []
+@contextmanager
+def running(command, port, path="/app"):
+    """The server and its first process, which must then stop cleanly on SIGTERM."""
+    with Server(command, port, path) as server:
+        (process,) = server.process.children()
+        try:
+            yield server, process
+        finally:
+            process.terminate()
+        assert server.process.wait(5) == 0
+        assert server.complaints() == []
 
 
 def test_it_serves_every_model_and_a_study_as_non_root_and_compiles_nothing(config):
     assert not is_healthy(config)
-    with Server(contained(config, config["Cmd"]), 5006) as server, sync_playwright() as playwright:
-        (process,) = server.process.children()
+    with (
+        running(contained(config, config["Cmd"]), 5006) as (server, process),
+        sync_playwright() as playwright,
+    ):
         assert process.uids().effective == 10001
         assert is_healthy(config)
         visitor = Visitor(launch(playwright)).open("http://127.0.0.1:5006/app")
@@ -82,21 +92,18 @@ def test_it_serves_every_model_and_a_study_as_non_root_and_compiles_nothing(conf
         visitor.until(lambda: "finished" in visitor.status, "the study", harness.PATIENCE)
         assert visitor.faults == []
         assert kernels_made_by(process) == []
-        stop_cleanly(server, process)
 
 
 def test_on_another_processor_it_compiles_before_it_listens(config, monkeypatch):
     monkeypatch.setattr(harness, "PATIENCE", 900)
     variables = ("NUMBA_CPU_NAME=generic", "IMMP_PROCESSES=2", "IMMP_PREFIX=class", "IMMP_PORT=5007")
     command = contained(config, config["Cmd"], *variables)
-    with Server(command, 5007, "/class/app") as server, sync_playwright() as playwright:
-        (process,) = server.process.children()
+    with running(command, 5007, "/class/app") as (server, process), sync_playwright() as playwright:
         assert (made := kernels_made_by(process))
         assert is_healthy(config, *variables)
         visitor = Visitor(launch(playwright)).open(f"{server.url}?model=alkane")
         visitor.wait_for_readout("drift", r"After \d")
         assert kernels_made_by(process) == made
-        stop_cleanly(server, process)
 
 
 def test_nothing_of_the_build_is_left_in_it(config):
