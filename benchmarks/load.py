@@ -176,7 +176,10 @@ def main() -> None:
         browser = launch(playwright)
         for name, part in zip(PARTS, (hall, neighbour, turnover), strict=True):
             if options.only in (None, name):
+                psutil.cpu_times_percent()
                 part(browser, options)
+                if (stolen := getattr(psutil.cpu_times_percent(), "steal", 0)) >= 1:
+                    print(f"(the host of this virtual machine withheld {stolen:.0f} % of its time)")
 
 
 if __name__ == "__main__":
