@@ -14,7 +14,6 @@ RUN --mount=type=secret,id=pip.conf,target=/etc/pip.conf --mount=type=secret,id=
     && cd /opt/immp/lib/python3*/site-packages \
     && rm -rf llvmlite/tests numba/tests pandas/tests scipy/*/tests sympy/*/tests xarray/tests \
         holoviews/tests panel/tests panel/dist/wheels \
-    && find panel/dist/bundled -mindepth 1 -maxdepth 1 ! -name reactiveesm -exec rm -r {} + \
     && find bokeh panel -name '*.js.map' -delete
 WORKDIR /
 RUN /opt/immp/bin/python -m immp_app.hosting._rehearsal \
