@@ -33,5 +33,5 @@ $(BIN)/python:
 
 # One stamp for each extra, so that an install is repeated only when the requirements change.
 $(VENV)/has-%: pyproject.toml constraints.txt | $(BIN)/python
-	$(BIN)/python -m pip install --quiet -c constraints.txt -e ".$(if $(filter nothing-more,$*),,[$*])"
+	$(BIN)/python -m pip install --quiet --no-compile -c constraints.txt -e ".$(if $(filter nothing-more,$*),,[$*])"
 	@touch $@
