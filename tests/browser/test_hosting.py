@@ -10,6 +10,7 @@ import pytest
 from tests.browser.harness import PATIENCE, Server, Visitor, until
 from tests.hosting.servers import IN_RESET, faulty_server, nginx
 
+KEEP_TOUCHING = "() => { window.touching = setInterval(() => dispatchEvent(new Event('keydown')), 200) }"
 SMALL = {"width": 420, "height": 700}
 
 
@@ -45,7 +46,9 @@ def test_an_idle_page_pauses_resumes_and_at_last_gives_its_place_to_one_that_wai
         first.card("profile")
         wait_for_banner(first, "Paused")
         first.until(lambda: not first.is_moving())
+        # From here the page is touched all along, or on a slow machine it would go idle between two steps.
         first.press("Resume")
+        first.page.evaluate(KEEP_TOUCHING)
         first.until(first.is_moving)
 
         first.press("Reset")
@@ -60,6 +63,7 @@ def test_an_idle_page_pauses_resumes_and_at_last_gives_its_place_to_one_that_wai
         first.type("n", 50)
         second.page.goto(server.url)
         wait_for_banner(second, "full: it takes 1 at a time")
+        first.page.evaluate("clearInterval(touching)")
         second.wait_for_board()
         wait_for_banner(first, "gave its place")
         assert first.faults == []
