@@ -1,6 +1,5 @@
 """Many independent trajectories at once."""
 
-import os
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -12,6 +11,7 @@ from numpy.typing import ArrayLike
 from immp_core import _checks
 from immp_core._arrays import Floats
 from immp_core._engine import Settings
+from immp_core._processors import processors
 from immp_core._recording import Recording
 from immp_core._sampler import Sampler
 from immp_core.kernels._tape import DIVERGED, STEPS
@@ -55,7 +55,7 @@ class Ensemble(Sampler):
         substeps: int = 1,
         threads: int | None = None,
     ) -> None:
-        self._threads = _processors() if threads is None else _checks.integer("threads", threads, 1, 1024)
+        self._threads = processors() if threads is None else _checks.integer("threads", threads, 1, 1024)
         settings = Settings(nu_bar, dt, gamma, gamma_z, metropolis, fixman, substeps)
         self._begin(model, settings, _checks.integer("replicas", replicas, 1, 2**31), seed, start, q, v, s, u)
 
@@ -155,10 +155,6 @@ def run_ensemble(
     return Ensemble(model, replicas, **settings).run(
         steps, every, keep_positions, progress=progress, cancel=cancel
     )
-
-
-def _processors() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _check_cancel(cancel: Cancel) -> Callable[[], bool]:

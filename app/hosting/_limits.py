@@ -5,12 +5,10 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
-from pathlib import Path
 
 from .._numbers import Span, parse_number, quote
 
 _VISITORS_A_PROCESS = 60
-_CPU_QUOTA = Path("/sys/fs/cgroup/cpu.max")
 
 
 @dataclass(frozen=True)
@@ -22,7 +20,7 @@ class Limits:
     idle_seconds: float
     timeout_seconds: float
     study_seconds: int
-    study_workers: int
+    study_workers: int | None
 
 
 def read_limits(environment: Mapping[str, str]) -> Limits:
@@ -50,21 +48,10 @@ def read_limits(environment: Mapping[str, str]) -> Limits:
         idle_seconds=60 * number("IMMP_IDLE_MINUTES", 20, Span(0.01, 10_000, also=(0,))) or math.inf,
         timeout_seconds=number("IMMP_TIMEOUT_SECONDS", 60, Span(1, 600)),
         study_seconds=count("IMMP_MAX_STUDY_SECONDS", 600, 1, 86_400),
-        study_workers=count("IMMP_STUDY_WORKERS", min(max(cores() // 2 // processes, 1), 4), 1, 64),
+        study_workers=count("IMMP_STUDY_WORKERS", 0, 1, 64) or None,
     )
 
 
 @cache
 def limits() -> Limits:
     return read_limits(os.environ)
-
-
-@cache
-def cores() -> int:
-    """The processors that this process may use, which in a container can be fewer than the machine's."""
-    count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    try:
-        quota, period = map(int, _CPU_QUOTA.read_text().split())
-    except (OSError, ValueError):
-        return count
-    return min(count, math.ceil(quota / period))

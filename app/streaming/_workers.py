@@ -11,7 +11,7 @@ from itertools import takewhile
 from typing import Any, Protocol
 from weakref import WeakKeyDictionary
 
-from ..hosting._limits import cores
+from immp_core._processors import processors
 
 # Short frames run on one thread at a time, since threads would only fight over the GIL. One that takes
 # longer is in a kernel, and may have company; one that takes far longer is compiling, and is not counted.
@@ -21,10 +21,11 @@ _HEAD_START = 0.25
 _MOST_IN_A_BATCH = 10
 _CROWD = 6
 _SURVEY_REST_IN_A_CROWD = 5
+CORES = processors()
 
 # Threads are made only as they are needed: there is one for every page that waits for a kernel to compile.
 FRAMES = ThreadPoolExecutor(256, thread_name_prefix="immp-frames")
-_SURVEYS = ThreadPoolExecutor(min(max(cores() - 1, 1), 2), thread_name_prefix="immp-surveys")
+_SURVEYS = ThreadPoolExecutor(min(max(CORES - 1, 1), 2), thread_name_prefix="immp-surveys")
 
 
 class _Attendance:
@@ -117,7 +118,7 @@ class Turns:
             return
         loop, now = asyncio.get_running_loop(), time.monotonic()
         ends = [end for began, end in self._running if now - began < _STUCK_FRAME]
-        if len(ends) < max(2, cores()) and max(ends, default=now) <= now:
+        if len(ends) < max(2, CORES) and max(ends, default=now) <= now:
             batch = self._next_batch()
             self._running.append(span := (now, now + SHORT_FRAME * len(batch)))
             works = [_attempt(request.context.run, request.taker.begin) for request in batch]

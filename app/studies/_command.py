@@ -108,9 +108,9 @@ def _choose(options: argparse.Namespace) -> list[tuple["Study", dict[str, Any]]]
 def _executor(options: argparse.Namespace) -> Iterator[Executor]:
     if options.scheduler is None:
         from immp_core._checks import integer
-        from immp_core.ensemble import _processors
+        from immp_core._processors import processors
 
-        workers = _processors() if options.workers is None else integer("--workers", options.workers, 1, 1024)
+        workers = processors() if options.workers is None else integer("--workers", options.workers, 1, 1024)
         pool = ThreadPoolExecutor(workers)
         try:
             yield pool

@@ -1,9 +1,11 @@
 """How much of a server its visitors' studies and auto-tuning may take. `immp study` has no such limits."""
 
+from immp_core._processors import processors
+
 from ..hosting._limits import limits
 
 # Worker processes. Auto-tuning has its own, so that it never waits for a long study.
-STUDY_WORKERS = limits().study_workers
+STUDY_WORKERS = limits().study_workers or min(max(processors() // 2 // limits().processes, 1), 4)
 TUNING_WORKERS = 1
 # Jobs of each kind that may wait for a worker. A page has at most one of each.
 MOST_WAITING = 16

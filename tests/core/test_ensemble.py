@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import immp_core as immp
+from immp_core import _processors
 from tests.core.reference import CHAINS
 
 
@@ -112,3 +113,12 @@ def test_many_callers_threads_run_kernels_at_once():
     with ThreadPoolExecutor(6) as pool:
         together = list(pool.map(run, range(12)))
     assert np.array_equal(together, [run(seed) for seed in range(12)])
+
+
+@pytest.mark.parametrize(("quota", "expected"), [("250000 100000", 3), ("max 100000", 8), (None, 8)])
+def test_a_containers_quota_limits_the_threads(quota, expected, tmp_path, monkeypatch):
+    monkeypatch.setattr("os.sched_getaffinity", lambda _process: range(8), raising=False)
+    monkeypatch.setattr(_processors, "_CPU_QUOTA", tmp_path / "cpu.max")
+    if quota:
+        (tmp_path / "cpu.max").write_text(f"{quota}\n")
+    assert immp.Ensemble(immp.HarmonicChain(n=2), replicas=1)._threads == expected

@@ -47,7 +47,7 @@ def test_neither_a_failed_frame_nor_many_stuck_ones_hold_up_the_others():
 
     async def scenario():
         turns = Turns()
-        stuck = [turns.take(Page(compiled.wait, short=False)) for _ in range(_workers.cores() + 3)]
+        stuck = [turns.take(Page(compiled.wait, short=False)) for _ in range(_workers.CORES + 3)]
         others = [turns.take(Page(work)) for work in (lambda: "first", lambda: 1 / 0, lambda: "last")]
         try:
             first, failed, last = await asyncio.wait_for(asyncio.gather(*others, return_exceptions=True), 20)
