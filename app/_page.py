@@ -13,8 +13,8 @@ from panel.io.resources import BASE_TEMPLATE
 
 from ._assets import read
 from ._dashboard import Dashboard
+from ._limits import limits
 from ._links import from_query
-from .hosting._limits import limits
 from .hosting._memory import exempt_what_is_loaded
 from .hosting._seats import SEATS
 from .hosting._shortcuts import take_shortcuts

@@ -6,7 +6,7 @@ import re
 import sys
 from urllib.parse import urlsplit
 
-from .hosting._limits import limits
+from ._limits import limits
 from .sharing._options import adopt_files, declare_files
 
 _PREFIX = re.compile(r"(/[\w~-][\w.~-]*)*", re.ASCII)

@@ -10,8 +10,8 @@ import param
 from immp_core.studies import STUDIES
 
 from ._catalog import CATALOG, SPECIFIC
+from ._limits import limits
 from ._numbers import Span, parse_number, quote
-from .hosting._limits import limits
 from .lessons._folders import lesson_files
 
 

@@ -8,8 +8,8 @@ import param
 from panel.custom import Children, JSComponent
 
 from .._assets import read, typeset
+from ..hosting._socket import send_without_delay
 from ..plots._plot import Plot
-from ..streaming._socket import send_without_delay
 from ._send import send_frame
 
 

@@ -14,7 +14,7 @@ from panel.io.resources import DIST_DIR
 from panel.io.server import WSHandler
 from tornado.web import RequestHandler
 
-from ._limits import limits
+from .._limits import limits
 from ._seats import SEATS
 
 _YEAR = 365 * 24 * 3600

@@ -3,7 +3,7 @@
 from collections.abc import MutableSequence
 from typing import Protocol
 
-from ._limits import limits
+from .._limits import limits
 
 # Close codes, which `assets/js/connection.js` puts into words.
 STOPPING = 1001

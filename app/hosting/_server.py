@@ -14,8 +14,8 @@ from bokeh.server.urls import per_app_patterns
 from panel.io.server import get_server
 from tornado.process import task_id
 
+from .._limits import limits
 from . import _handlers
-from ._limits import limits
 from ._memory import exempt_what_is_loaded
 from ._processes import exit_now, on_signals
 from ._rehearsal import compile_kernels, rehearse_page

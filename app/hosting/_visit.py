@@ -16,12 +16,12 @@ from bokeh.document import Document
 from bokeh.model import Model
 from panel.io.state import set_curdoc
 
-from ..streaming._socket import Socket, on_connection
+from .._limits import limits
 from ..streaming._workers import Allowance
 from . import _protocol, _seats
-from ._limits import limits
 from ._memory import tidy_soon, without_collection
 from ._seats import SEATS
+from ._socket import Socket, on_connection
 
 _log = logging.getLogger("immp_app")
 _BEATS_A_TIMEOUT = 12

@@ -8,6 +8,7 @@ from typing import Any, Generic
 
 from .._settings import NAMES, Settings
 from ..components._board import PlotBoard
+from ..hosting._visit import report_fault
 from ..live._scene import Scene
 from ..plots._plot import Plot
 from ..streaming._director import Cue, Director, RunT
@@ -35,7 +36,7 @@ class Screen(Generic[RunT]):
         self._surveying: Future[None] | None = None
         self._director = Director(start, plots)
         self.view = PlotBoard(plots, self._receive)
-        self._loop = FrameLoop(self, self.view.send_frame)
+        self._loop = FrameLoop(self, self.view.send_frame, report_fault)
         self._watcher = settings.param.watch(self._settings_changed, list(NAMES))
 
     def close(self) -> None:

@@ -11,7 +11,6 @@ import time
 from collections.abc import Callable
 from typing import Protocol
 
-from ..hosting._visit import report_fault
 from ._workers import RUNNING, SHORT_FRAME, Allowance, turns
 
 FRAME_PERIOD = 1 / 30
@@ -34,8 +33,10 @@ class Producer(Protocol):
 
 
 class FrameLoop:
-    def __init__(self, producer: Producer, send: Callable[[int, bytes], None]) -> None:
-        self._producer, self._send = producer, send
+    def __init__(
+        self, producer: Producer, send: Callable[[int, bytes], None], fail: Callable[[Exception], None]
+    ) -> None:
+        self._producer, self._send, self._fail = producer, send, fail
         self._sent = self._seen = 0
         self._began = self._due = 0.0
         self._hurry = asyncio.Event()
@@ -94,7 +95,7 @@ class FrameLoop:
                 if rest := self._allowance.spend(self._cost):
                     await asyncio.sleep(rest)
         except Exception as error:
-            report_fault(error)
+            self._fail(error)
 
     async def _wait_until_due(self) -> None:
         if (wait := self._due - time.monotonic()) > 0:

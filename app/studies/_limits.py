@@ -2,7 +2,7 @@
 
 from immp_core._processors import processors
 
-from ..hosting._limits import limits
+from .._limits import limits
 
 # Worker processes. Auto-tuning has its own, so that it never waits for a long study.
 STUDY_WORKERS = limits().study_workers or min(max(processors() // 2 // limits().processes, 1), 4)

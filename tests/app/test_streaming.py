@@ -1,6 +1,7 @@
 import asyncio
 
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -78,7 +79,7 @@ def test_nothing_is_computed_or_queued_without_acknowledgements():
 
     async def scenario():
         producer, sent = Endless(), []
-        loop = FrameLoop(producer, lambda number, _: sent.append(number))
+        loop = FrameLoop(producer, lambda number, _: sent.append(number), pytest.fail)
         loop.wake()
         await until_idle()
         assert producer.frames == 0

@@ -12,9 +12,9 @@ import pytest
 from tornado.httpclient import HTTPClientError
 
 from immp_app._cli import main
+from immp_app._limits import limits, read_limits
 from immp_app.hosting import _health
 from immp_app.hosting._handlers import is_own_page
-from immp_app.hosting._limits import limits, read_limits
 from tests.browser.harness import ROOT, Server
 from tests.hosting.client import Client, eventually, fetch
 from tests.loops import run_async
@@ -73,7 +73,7 @@ def test_only_the_servers_own_pages_may_connect(origin, host, allowed):
 
 
 def test_the_guide_lists_every_variable():
-    sources = [ROOT / "app/hosting/_limits.py", ROOT / "app/_serve.py", ROOT / "deploy/compose.yaml"]
+    sources = [ROOT / "app/_limits.py", ROOT / "app/_serve.py", ROOT / "deploy/compose.yaml"]
     used = {name for path in sources for name in re.findall(r"IMMP_[A-Z_]+", path.read_text())}
     assert used <= set(re.findall(r"IMMP_[A-Z_]+", (ROOT / "docs/hosting.md").read_text()))
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
 
-from .._numbers import Span, parse_number, quote
+from ._numbers import Span, parse_number, quote
 
 _VISITORS_A_PROCESS = 60
 
