@@ -5,9 +5,10 @@ import holoviews.plotting.bokeh
 import numpy as np
 
 import immp_core as immp
+from immp_core._arrays import Floats
 
 from ._palette import IMMP
-from .streaming._buffers import Array, extremes
+from .streaming._buffers import extremes
 
 _MOST_POINTS = 2000
 _MOST_REPLICAS = 8
@@ -33,7 +34,7 @@ def trace_plot(trace: immp.Trace, names: tuple[str, ...]) -> hv.Layout:
     return hv.Layout(panels).cols(2).opts(shared_axes=False, backend="bokeh")
 
 
-def _course(time: Array, replicas: Array, dimension: hv.Dimension) -> hv.Overlay:
+def _course(time: Floats, replicas: Floats, dimension: hv.Dimension) -> hv.Overlay:
     alpha = 1.0 if len(replicas) == 1 else 0.45
     curves = []
     for values in replicas[:_MOST_REPLICAS]:
@@ -44,7 +45,7 @@ def _course(time: Array, replicas: Array, dimension: hv.Dimension) -> hv.Overlay
     return hv.Overlay(curves).opts(width=500, height=220, title=title, backend="bokeh")
 
 
-def _law(values: Array, weights: Array, dimension: hv.Dimension) -> hv.Histogram:
+def _law(values: Floats, weights: Floats, dimension: hv.Dimension) -> hv.Histogram:
     density, edges = np.histogram(values, _BINS, weights=weights, density=True)
     histogram = hv.Histogram((edges, density), kdims=[dimension], vdims=["density"])
     return histogram.opts(color=IMMP, alpha=0.55, line_color=None, width=300, height=220, backend="bokeh")

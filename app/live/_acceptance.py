@@ -7,8 +7,8 @@ from functools import lru_cache
 import numpy as np
 
 import immp_core as immp
+from immp_core._arrays import Floats
 
-from ..streaming._buffers import Array
 from ._survey import Task, step_cost
 
 _TARGET_ERROR = 0.003
@@ -21,9 +21,9 @@ _FEWEST_SAMPLES = 256
 class Curve:
     """Acceptance against δt; `error` is zero where it is exact."""
 
-    dt: Array
-    rate: Array
-    error: Array
+    dt: Floats
+    rate: Floats
+    error: Floats
 
     def step_at(self, rate: float) -> float | None:
         """The δt at which the curve first falls to `rate`, if it starts above it and does."""
@@ -48,7 +48,7 @@ def _batch_size(model: immp.Model, cost: int) -> int:
 @lru_cache(maxsize=4096)
 def _measure(
     model: immp.Model, nu_bar: float, dt: tuple[float, ...], fixman: str, samples: int, seed: int
-) -> tuple[Array, Array]:
+) -> tuple[Floats, Floats]:
     """Cached, so that a class that opens one link measures it once."""
     found = immp.measure_acceptance(
         model, nu_bar=nu_bar, dt=np.array(dt), fixman=fixman, samples=samples, seed=seed
@@ -57,7 +57,7 @@ def _measure(
 
 
 def _refine(
-    model: immp.Model, nu_bar: float, dt: Array, fixman: str, samples: int, seed: int, error: float
+    model: immp.Model, nu_bar: float, dt: Floats, fixman: str, samples: int, seed: int, error: float
 ) -> Iterator[Curve]:
     """Ever better estimates from independent batches, until all are good to `error`."""
     total, variance = np.zeros_like(dt), np.zeros_like(dt)
@@ -119,24 +119,24 @@ class MeasuredCurve(Task):
 class Grid:
     """Acceptance at the centres of cells, `rate[dt index, nu_bar index]`, and the CFL bound at each ν̄."""
 
-    nu_bar: Array
-    dt: Array
-    rate: Array
-    bound: Array
+    nu_bar: Floats
+    dt: Floats
+    rate: Floats
+    bound: Floats
 
 
-def _centres(low: float, high: float, count: int) -> Array:
+def _centres(low: float, high: float, count: int) -> Floats:
     return np.geomspace(low, high, 2 * count + 1)[1::2]
 
 
 @lru_cache(maxsize=2048)
-def _exact_column(model: immp.HarmonicChain, nu_bar: float, dt: tuple[float, ...]) -> tuple[Array, float]:
+def _exact_column(model: immp.HarmonicChain, nu_bar: float, dt: tuple[float, ...]) -> tuple[Floats, float]:
     rate = immp.expected_acceptance(model, nu_bar=nu_bar, dt=np.array(dt))
     return np.asarray(rate), immp.cfl_bound(model, nu_bar=nu_bar)
 
 
 @lru_cache(maxsize=2048)
-def _measured_column(model: immp.Model, nu_bar: float, dt: tuple[float, ...]) -> tuple[Array, float]:
+def _measured_column(model: immp.Model, nu_bar: float, dt: tuple[float, ...]) -> tuple[Floats, float]:
     samples = min(128, _batch_size(model, 6400))
     bounds = [immp.cfl_bound(model, nu_bar=nu_bar, q=q) for q in model.draw(5, seed=0)]
     return _measure(model, nu_bar, dt, "force", samples, 0)[0], float(np.median(bounds))

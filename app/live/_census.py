@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 import immp_core as immp
+from immp_core._arrays import Floats
 
-from ..streaming._buffers import Array
 from ._survey import Task, step_cost
 
 _BINS = 30
@@ -25,31 +25,31 @@ _NATURAL_RANGES = {"angle": (-math.pi, math.pi), "dihedral": (-math.pi, math.pi)
 class Law:
     """A predicted density on a fine grid, `_POINTS_A_BIN` points to each bin of the histogram."""
 
-    x: Array
-    density: Array
+    x: Floats
+    density: Floats
 
     @property
-    def binned(self) -> Array:
+    def binned(self) -> Floats:
         return self.density.reshape(_BINS, _POINTS_A_BIN).mean(axis=1)
 
 
 @dataclass(frozen=True)
 class Histogram:
-    edges: Array
-    density: Array
-    error: Array
+    edges: Floats
+    density: Floats
+    error: Floats
     exact: Law | None
     without_fixman: Law | None
 
     @property
-    def centres(self) -> Array:
+    def centres(self) -> Floats:
         return (self.edges[1:] + self.edges[:-1]) / 2
 
 
 class _Tally:
     """Weighted counts of one observable, kept for separate groups of copies to give error bars."""
 
-    def __init__(self, model: immp.Model, name: str, dynamics: Mapping[str, Any], drawn: Array) -> None:
+    def __init__(self, model: immp.Model, name: str, dynamics: Mapping[str, Any], drawn: Floats) -> None:
         self.edges = np.linspace(*_NATURAL_RANGES.get(name) or _likely_range(model, name, drawn), _BINS + 1)
         self._counts, self._totals = np.zeros((_GROUPS, _BINS)), np.zeros(_GROUPS)
         fine = np.linspace(self.edges[0], self.edges[-1], 2 * _BINS * _POINTS_A_BIN + 1)[1::2]
@@ -58,7 +58,7 @@ class _Tally:
             wrong = model.exact_density(name, fine, fixman="none", nu_bar=dynamics["nu_bar"])
         self._laws = [None if law is None else Law(fine, law) for law in (exact, wrong)]
 
-    def add(self, values: Array, weights: Array) -> None:
+    def add(self, values: Floats, weights: Floats) -> None:
         """Both have a row for each copy."""
         groups = np.broadcast_to(np.arange(len(values))[:, None] % _GROUPS, values.shape)
         place = (values - self.edges[0]) / (self.edges[1] - self.edges[0])
@@ -75,7 +75,7 @@ class _Tally:
         return Histogram(self.edges, density, error, *self._laws)
 
 
-def _likely_range(model: immp.Model, name: str, drawn: Array) -> tuple[float, float]:
+def _likely_range(model: immp.Model, name: str, drawn: Floats) -> tuple[float, float]:
     """Four deviations around the mean: of the exact law if there is one, else of the starts."""
     mean, spread = drawn.mean(), drawn.std()
     x = mean + spread * np.linspace(-20, 20, 401)

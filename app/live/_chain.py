@@ -8,8 +8,8 @@ from functools import lru_cache
 import numpy as np
 
 import immp_core as immp
+from immp_core._arrays import Floats
 
-from ..streaming._buffers import Array
 from ._acceptance import Curve, StabilityGrid, exact_curve
 from ._hand import Hand
 from ._run import Run
@@ -25,12 +25,12 @@ _MOST_MODES = 64
 class Spectrum:
     """The frequencies of some modes, counted from 0, with the penalty and without."""
 
-    modes: Array
-    penalised: Array
-    plain: Array
+    modes: Floats
+    penalised: Floats
+    plain: Floats
 
 
-def _spectrum(model: immp.Model, nu_bar: float, q: Array | None) -> Spectrum:
+def _spectrum(model: immp.Model, nu_bar: float, q: Floats | None) -> Spectrum:
     (n,) = model.shape
     modes = np.arange(n)
     if n > _MOST_MODES:
@@ -53,7 +53,7 @@ class LocalSpectrum(Task):
     shown_in = ("spectrum",)
     head_start = 1e-9
 
-    def __init__(self, model: immp.Model, nu_bar: float, positions: Callable[[], Array]) -> None:
+    def __init__(self, model: immp.Model, nu_bar: float, positions: Callable[[], Floats]) -> None:
         super().__init__()
         self.result: Spectrum | None = None
         self._model, self._nu_bar, self._positions = model, nu_bar, positions
@@ -147,7 +147,7 @@ class ChainRun(Run):
         if self.local and not self.failure:
             self._latest_q = self.sim.q
 
-    def _take_steps(self, steps: int, every: int) -> tuple[immp.Trace, dict[str, Array]]:
+    def _take_steps(self, steps: int, every: int) -> tuple[immp.Trace, dict[str, Floats]]:
         if (pair := self.twin.running) is None:
             return self.sim.run(steps, every=every), {}
         trace, twin_trace = pair.run(steps, every=every)

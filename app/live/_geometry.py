@@ -3,8 +3,8 @@
 import numpy as np
 
 import immp_core as immp
+from immp_core._arrays import Floats
 
-from ..streaming._buffers import Array
 from ._run import Run
 from ._scene import Scene
 
@@ -27,7 +27,7 @@ class GeometryRun(Run):
         )
         return ours, verlet
 
-    def _take_steps(self, steps: int, every: int) -> tuple[immp.Trace, dict[str, Array]]:
+    def _take_steps(self, steps: int, every: int) -> tuple[immp.Trace, dict[str, Floats]]:
         is_particle = len(self.scene.model.shape) == 1
         trace = self.sim.run(steps, every=every, keep_positions=is_particle)
         series = {"s": trace["s"]}

@@ -3,9 +3,9 @@
 import numpy as np
 
 import immp_core as immp
+from immp_core._arrays import Floats
 
 from .._numbers import readable
-from ..streaming._buffers import Array
 from ._gestures import excite, pulled
 from ._journal import Journal
 
@@ -20,7 +20,7 @@ class Hand:
     def __init__(self, sim: immp.Simulation, journal: Journal) -> None:
         self._sim, self._journal = sim, journal
         # While the chain is held it does not run, and this shape is shown in its place.
-        self.held: Array | None = None
+        self.held: Floats | None = None
         self.has_plucked = False
         # Counted from 1, as on the plots; 0 for none.
         self.mode = 0

@@ -5,8 +5,9 @@ from collections import Counter
 from typing import ClassVar
 
 import immp_core as immp
+from immp_core._arrays import Floats
 
-from ..streaming._buffers import Array, History
+from ..streaming._buffers import History
 from ._acceptance import Curve, MeasuredCurve, MeasuredRate
 from ._census import Census
 from ._journal import Journal
@@ -136,7 +137,7 @@ class Run:
         """Whether an unstable step has pumped in far more energy than any thermal fluctuation."""
         return self.sim.energy > 2 * abs(self._first_energy) + 3 * self.size + 30
 
-    def _take_steps(self, steps: int, every: int) -> tuple[immp.Trace, dict[str, Array]]:
+    def _take_steps(self, steps: int, every: int) -> tuple[immp.Trace, dict[str, Floats]]:
         raise NotImplementedError
 
     def _cause(self, trace: immp.Trace) -> str:

@@ -7,11 +7,11 @@ import numpy as np
 from bokeh.models import Image, LinearColorMapper
 
 import immp_core as immp
+from immp_core._arrays import Floats
 
 from .._numbers import readable
 from .._palette import IMMP, NEUTRAL, THEORY
 from ..live._geometry import GeometryRun
-from ..streaming._buffers import Array
 from ..streaming._frame import Frame
 from ._plot import Key, Plot
 
@@ -30,7 +30,7 @@ def _reach(model: immp.Ellipse) -> tuple[float, float]:
 
 
 @lru_cache(maxsize=32)
-def _depths(model: immp.Ellipse) -> Array:
+def _depths(model: immp.Ellipse) -> Floats:
     """1 on the valley's floor, fading to 0 with the logarithm of the energy above it."""
     width, height = _reach(model)
     x, y = (

@@ -4,10 +4,11 @@ import numpy as np
 from bokeh.events import Pan, PanStart
 from bokeh.models import ColumnDataSource, CustomJS
 
+from immp_core._arrays import Floats
+
 from .._assets import read
 from .._palette import IMMP, NEUTRAL
 from ..live._geometry import GeometryRun
-from ..streaming._buffers import Array
 from ..streaming._frame import Frame
 from ._plot import Envelope, Key, Plot
 
@@ -15,7 +16,7 @@ _SCRIPT = read("js/molecule.js")
 _BALL = 0.26
 
 
-def align(points: Array, reference: Array) -> Array:
+def align(points: Floats, reference: Floats) -> Floats:
     """Turn centred points to lie closest to the reference (Kabsch), without mirroring them."""
     left, _, right = np.linalg.svd(points.T @ reference)
     left[:, -1] *= np.sign(np.linalg.det(left @ right))

@@ -2,9 +2,11 @@
 
 import numpy as np
 
+from immp_core._arrays import Floats
+
 from .._palette import IMMP, VERLET
 from ..live._chain import ChainRun
-from ..streaming._buffers import Array, extremes
+from ..streaming._buffers import extremes
 from ..streaming._frame import Frame
 from ._plot import Envelope, Key, Plot
 
@@ -69,11 +71,11 @@ class Profile(Plot[ChainRun]):
         self._say(frame, prefix + run.twin.sentence())
 
     @staticmethod
-    def _plotted(run: ChainRun, q: Array) -> Array:
+    def _plotted(run: ChainRun, q: Floats) -> Floats:
         q = q.clip(-1e100, 1e100)
         return (q - q.mean()) / run.scene["epsilon"] if run.scene["magnify"] else q
 
-    def _within_reach(self, q: Array) -> Array:
+    def _within_reach(self, q: Floats) -> Floats:
         """Canvases drop lines whose ends lie very far outside, which would hide an explosion."""
         low, high = self._envelope.ends
         return q.clip(low - 20 * (high - low), high + 20 * (high - low)) if low < high else q

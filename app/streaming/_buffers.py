@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+from immp_core._arrays import Floats
 
 
 class History:
@@ -19,10 +19,10 @@ class History:
     def __len__(self) -> int:
         return min(self._end, self.capacity)
 
-    def __getitem__(self, name: str) -> Array:
+    def __getitem__(self, name: str) -> Floats:
         return self._rows[self._index[name], self._end - len(self) : self._end]
 
-    def append(self, **series: Array) -> None:
+    def append(self, **series: Floats) -> None:
         """Add rows. A series that is missing or short is filled with NaN, which plots as a gap."""
         count = max(len(values) for values in series.values())
         skipped = max(0, count - self.capacity)
@@ -41,7 +41,7 @@ class History:
         self._end = 0
 
 
-def extremes(values: Array, most: int) -> NDArray[np.intp]:
+def extremes(values: Floats, most: int) -> NDArray[np.intp]:
     """About `most` ascending indices that keep both ends and every bucket's minimum and maximum."""
     if len(values) <= most:
         return np.arange(len(values))
