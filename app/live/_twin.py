@@ -16,12 +16,9 @@ _SECONDS_IN_VIEW_AFTER_BLOW_UP = 3.0
 
 def verlet_step(model: immp.Model) -> float:
     """The longest step at which Verlet runs this chain safely."""
-    if isinstance(model, immp.HarmonicChain):
-        return immp.cfl_bound(model, nu_bar=0.0) / 2
-    # The bound in a hard collision: one bond pushed 8 kT up its wall, v ≈ 2500 x⁴, where v″ ≈ 30000 x².
-    (n,) = model.shape
-    depth = max((8 * n / model.beta / 2500) ** 0.25, 0.1)
-    return 2 * model.epsilon / (n * math.sqrt(2 * 30_000 * depth**2))
+    if isinstance(model, immp.DoubleWellChain):
+        return model._collision_bound()
+    return immp.cfl_bound(model, nu_bar=0.0) / 2
 
 
 class Twin:

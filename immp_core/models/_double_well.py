@@ -1,5 +1,6 @@
 """The paper's anharmonic chain."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,10 +10,11 @@ from immp_core._draws import Draws
 from immp_core._engine import State
 from immp_core.kernels._sturm import eigenvalues
 from immp_core.models._chain import Chain
-from immp_core.models._double_well_bond import DoubleWellForces, curvature
+from immp_core.models._double_well_bond import QUARTIC, REACH, DoubleWellForces, curvature
 from immp_core.models._double_well_draw import draw_positions
 from immp_core.models._model import needs_positions
 
+_COLLISION_KT = 8
 _MODES_AT_ONCE = 64
 _MOST_MODES_TIMES_N = 10**9  # about a quarter of a minute
 
@@ -41,6 +43,12 @@ class DoubleWellChain(Chain):
     def _pluck(self, along: Floats) -> Floats:
         # Pulled apart, since a triangle would drive half the bonds far up their wall.
         return -np.cos(np.pi * along) * max(1.0, self.epsilon)
+
+    def _collision_bound(self) -> float:
+        """Verlet's CFL bound for one bond pushed far up its wall, where only the quartic term counts."""
+        overlap = max((_COLLISION_KT * self.n / self.beta / QUARTIC) ** 0.25, REACH)
+        stiffness = 12 * QUARTIC * overlap**2
+        return 2 / (self._forces.scale * math.sqrt(2 * stiffness))
 
     def _frequencies(self, nu_bar: float, q: Floats | None, modes: Integers) -> Floats:
         with np.errstate(over="ignore"):
