@@ -17,6 +17,7 @@ Result = TypeVar("Result")
 _START = {"nu_bar": 0.1, "epsilon": 1.0, "dt": 0.03, "n": 1000}
 _SECONDS_BETWEEN_MOVES = 5
 _DRAG_SPACING = 0.03
+_SECONDS_A_STAY = 6
 
 _loop = asyncio.new_event_loop()
 threading.Thread(target=_loop.run_forever, daemon=True).start()
@@ -40,6 +41,18 @@ async def leave(clients: Sequence[Client]) -> None:
     for client in clients:
         client.close()
     await eventually(lambda: all(client.closed for client in clients), "the sockets to close")
+
+
+async def start_afresh(clients: Sequence[Client]) -> None:
+    """Puts the sliders back where `explore` takes them to be."""
+    for client in clients:
+        for name, value in _START.items():
+            client.set(name, value)
+
+
+async def show(clients: Sequence[Client], plots: list[str]) -> None:
+    for client in clients:
+        client.tell("PlotBoard", type="visible", visible=plots)
 
 
 def _stops(name: str, model: str = "harmonic") -> Sequence[float]:
@@ -81,3 +94,24 @@ async def drag(client: Client, model: str, seconds: float) -> None:
             return
         client.set("n", value)
         await asyncio.sleep(_DRAG_SPACING)
+
+
+async def drag_to_the_ends(client: Client, model: str, seconds: float) -> None:
+    """Drags one slider after another from end to end, and leaves each where a step costs most."""
+    until = time.monotonic() + seconds
+    for name in cycle(("speed", "n", "epsilon", "nu_bar", "dt")):
+        stops = list(_stops(name, model)[:: -1 if name == "epsilon" else 1])
+        spacing = max(1, len(stops) // 15)
+        for value in (*stops[::spacing], stops[-1]):
+            if time.monotonic() > until:
+                return
+            client.set(name, value)
+            await asyncio.sleep(_DRAG_SPACING)
+
+
+async def come_and_go(url: str, seconds: float) -> None:
+    until = time.monotonic() + seconds
+    while time.monotonic() < until:
+        clients = await arrive(url, 1)
+        await asyncio.sleep(min(_SECONDS_A_STAY, until - time.monotonic()))
+        await leave(clients)

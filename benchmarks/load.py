@@ -16,7 +16,6 @@ from benchmarks.page import QUERY, WATCH_PAINTS, WATCH_SLIDERS, nudge
 from tests.browser.harness import Server, Visitor, launch
 from tests.hosting.client import FIRST_SCREENFUL, Client, as_map, eventually
 
-PARTS = ("hall", "neighbour", "turnover")
 _EVERY_PLOT = [*FIRST_SCREENFUL, "map", "modes", "length", "midpoint", "molecule", "histogram", "ratio"]
 _AS_IN_THE_IMAGE = {"PYTHONMALLOC": "malloc", "OPENBLAS_NUM_THREADS": "1"}
 _LONG_STUDY = "transitions"
@@ -134,6 +133,44 @@ def neighbour(browser: Browser, options: argparse.Namespace) -> None:
         visitor.close()
 
 
+def longest_pause(client: Client, began: float, ended: float) -> float:
+    return float(np.diff([began, *(at for at in client.frames if began < at < ended), ended]).max())
+
+
+def unruly(_browser: Browser, options: argparse.Namespace) -> None:
+    """What a hall of light clients feels of the things that a class does."""
+    with serve(options) as server:
+        url, seconds = server.url + QUERY, options.seconds
+        clients = _crowd.run(_crowd.arrive(url, options.pages[0]))
+        print(f"{len(clients)} pages, while{'slowest frames a second':>54}  slider p95 ms  longest pause ms")
+
+        def watch(label: str) -> None:
+            _crowd.run(_crowd.start_afresh(clients))
+            time.sleep(2)
+            began = time.monotonic()
+            slider = np.percentile(_crowd.run(_crowd.explore(clients, seconds)), 95)
+            time.sleep(max(0.0, began + seconds - time.monotonic()))
+            ended = time.monotonic()
+            slowest = min(client.rate(began, ended) for client in clients)
+            pause = 1000 * max(longest_pause(client, began, ended) for client in clients)
+            print(f"  {label:58}{slowest:9.1f}{slider:15.0f}{pause:18.0f}", flush=True)
+
+        watch("nothing else happens")
+        passing = _crowd.start(_crowd.come_and_go(url, seconds + 2))
+        watch("others come and go")
+        passing.result(timeout=60)
+        for model, query in _DEAREST.items():
+            (other,) = _crowd.run(_crowd.arrive(server.url + query, 1, visible=_EVERY_PLOT))
+            dragging = _crowd.start(_crowd.drag_to_the_ends(other, model, seconds + 2))
+            watch(f"one more drags every slider to its end: {model}")
+            dragging.result(timeout=60)
+            _crowd.run(_crowd.leave([other]))
+        _crowd.run(_crowd.show(clients, _EVERY_PLOT))
+        watch("all have every plot on screen")
+        _crowd.run(_crowd.leave(clients))
+        assert not server.complaints(), server.log()
+
+
 def settled_megabytes(server: Server) -> float:
     """Once closed pages have been swept up, which `panel serve` does only every 17 s."""
     time.sleep(22 if "panel" in server.process.cmdline() else 7)
@@ -162,9 +199,12 @@ def turnover(_browser: Browser, options: argparse.Namespace) -> None:
         )
 
 
+PARTS = {part.__name__: part for part in (hall, unruly, neighbour, turnover)}
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=PARTS, help="run one part; default: all three")
+    parser.add_argument("--only", choices=PARTS, help="run one part; default: all")
     parser.add_argument("--pages", type=int, nargs="+", default=[30, 40, 50, 60], help="sizes of the hall")
     parser.add_argument("--seconds", type=float, default=20, help="to measure each hall for")
     parser.add_argument("--visitors", type=int, default=200, help="who come and go")
@@ -174,7 +214,7 @@ def main() -> None:
     print(f"{os.cpu_count()} cores for the server, the browser and the clients together")
     with sync_playwright() as playwright:
         browser = launch(playwright)
-        for name, part in zip(PARTS, (hall, neighbour, turnover), strict=True):
+        for name, part in PARTS.items():
             if options.only in (None, name):
                 psutil.cpu_times_percent()
                 part(browser, options)
