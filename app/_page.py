@@ -15,7 +15,7 @@ from ._assets import read
 from ._dashboard import Dashboard
 from ._limits import limits
 from ._links import from_query
-from .hosting._memory import exempt_what_is_loaded
+from .hosting._memory import collector
 from .hosting._seats import SEATS
 from .hosting._shortcuts import take_shortcuts
 from .hosting._visit import expect_visit, report_fault
@@ -37,7 +37,7 @@ for _logger in ("bokeh.server.views.ws", "panel.io.document"):
 
 def open_page() -> None:
     """Prepare the document that is being served. The dashboard is built when the browser connects."""
-    exempt_what_is_loaded()
+    collector()
     # With no extension named, Panel leaves out the scripts of those that HoloViews happens to import.
     pn.extension()
     document = pn.state.curdoc

@@ -19,7 +19,7 @@ from panel.io.state import set_curdoc
 from .._limits import limits
 from ..streaming._workers import Allowance
 from . import _protocol, _seats
-from ._memory import tidy_soon, without_collection
+from ._memory import collector, without_collection
 from ._seats import SEATS
 from ._socket import Socket, on_connection
 
@@ -189,7 +189,7 @@ class Visit:
         """Pages are built one at a time and in stages, between which the others get their frames."""
         build, self._build = self._build, None
         assert build is not None
-        self._document.on_session_destroyed(lambda _context: tidy_soon())
+        self._document.on_session_destroyed(lambda _context: collector().page_closed())
         async with _building:
             if self._over:
                 return

@@ -5,7 +5,7 @@ import threading
 import time
 from collections.abc import Collection, Hashable, Iterator
 from typing import Any, ClassVar, TypeVar
-from weakref import WeakValueDictionary
+from weakref import WeakValueDictionary, proxy
 
 import immp_core as immp
 
@@ -35,7 +35,8 @@ class Task:
         self.done = False
         self.spent = 0.0
         self.resume_at = time.monotonic() + self.patience
-        self._pieces = self.work()
+        # By a proxy, or a dropped task and its copies would stay until a full collection.
+        self._pieces = type(self).work(proxy(self))
         self._advancing = threading.Lock()
 
     def work(self) -> Iterator[None]:

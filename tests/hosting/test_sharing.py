@@ -2,10 +2,12 @@
 
 import asyncio
 import threading
+import weakref
 
 import pytest
 
 from immp_app import Settings
+from immp_app.hosting import _memory
 from immp_app.live._chain import ChainRun
 from immp_app.live._scene import Scene
 from immp_app.streaming import _workers
@@ -98,3 +100,31 @@ def test_only_a_crowd_shares_histograms_and_leaves_unseen_plots(running):
     assert first.sim is not second.sim
     assert first.survey.wanted(["profile"]) == [first.rate]
     assert first.census in first.survey.wanted(["length"])
+
+
+def test_a_crowd_is_stopped_for_a_collection_only_when_much_memory_is_at_stake(running, monkeypatch):
+    size, collections = 300e6, []
+    monkeypatch.setattr(_memory, "_resident_bytes", lambda: size)
+    monkeypatch.setattr(_memory, "_collect", lambda: collections.append(size))
+    monkeypatch.setattr(_memory, "_QUIET_SECONDS", -1)
+    collector = _memory.Collector()
+    running(30)
+    while size < 700e6:
+        size += 4e6
+        collector.page_closed()
+        collector.look()
+    assert len(collections) == 2
+    running(1)
+    for _ in range(3):
+        collector.look()
+    assert collections[2:] == [700e6]
+
+
+def test_the_copies_behind_an_outdated_histogram_are_freed_without_a_collection(running):
+    running(1)
+    run = ChainRun(Scene(Settings(n=8).as_dict()))
+    run.census.advance()
+    census = weakref.ref(run.census)
+    with _memory.without_collection():
+        run.retune(Scene(Settings(n=9).as_dict()))
+        assert census() is None
