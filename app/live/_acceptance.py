@@ -115,7 +115,7 @@ class MeasuredCurve(Task):
             yield
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Grid:
     """Acceptance at the centres of cells, `rate[dt index, nu_bar index]`, and the CFL bound at each ν̄."""
 

@@ -14,7 +14,7 @@ from bokeh.palettes import interp_palette
 
 from .._numbers import readable
 from .._palette import IMMP, NEUTRAL, UNSTABLE
-from ..live._acceptance import Grid, StabilityGrid
+from ..live._acceptance import StabilityGrid
 from ..live._chain import ChainRun
 from ..streaming._frame import Frame
 from ._plot import Key, Plot, style
@@ -29,8 +29,14 @@ def _decades(ends: tuple[float, ...]) -> list[tuple[int, str]]:
     return [(power, readable(10.0**power)) for power in range(round(ends[0]), round(ends[1]) + 1)]
 
 
+def _feed_by_frames(name: str, plot: Any, _element: Any) -> None:
+    """Through HoloViews each new grid would hold up the event loop, and so every other page."""
+    source = plot.handles["source"]
+    source.update(name=name, syncable=False, data={column: [] for column in source.data})
+
+
 def _finish(plot: Any, _element: Any) -> None:
-    """The marker is fed by frames. Not a method, since HoloViews would keep the page in its cache."""
+    """Not a method, since HoloViews would keep the page in its cache."""
     figure = plot.state
     if figure.name != "map.figure":
         style(figure)
@@ -68,12 +74,11 @@ class StabilityMap(Plot[ChainRun]):
         )
         self._choose = choose
         self._y_ends = tuple(math.log10(end) for end in StabilityGrid.steps(exact=not local))
-        self._shown: Grid | None = None
-        self._grids = hv.streams.Pipe(data=None)
-        image = hv.DynamicMap(self._image, streams=[self._grids])
+        self._drawn: object = None
+        image = self._blank_image()
         self._taps = hv.streams.Tap(source=image)
         self._taps.add_subscriber(self._tapped)
-        picture = image * hv.DynamicMap(self._bound, streams=[self._grids])
+        picture = image * self._blank_bound()
         self.view = pn.pane.HoloViews(
             picture.opts(hooks=[_finish], responsive=True, shared_axes=False, backend="bokeh"),
             sizing_mode="stretch_both",
@@ -82,14 +87,14 @@ class StabilityMap(Plot[ChainRun]):
             backend="bokeh",
         )
 
-    def _image(self, data: Grid | None) -> hv.Image:
-        rates = np.zeros((2, 2)) if data is None else data.rate[::-1].astype(np.float32)
+    def _blank_image(self) -> hv.Image:
+        rates = np.zeros((2, 2))
         return hv.Image(
             rates, [_X, _Y], "accepted", bounds=(_X_ENDS[0], self._y_ends[0], _X_ENDS[1], self._y_ends[1])
         ).opts(
             cmap=_SHADES,
             clim=(0, 1),
-            alpha=0 if data is None else 1,
+            hooks=[partial(_feed_by_frames, "map")],
             colorbar=True,
             colorbar_opts={
                 "width": 10,
@@ -109,10 +114,14 @@ class StabilityMap(Plot[ChainRun]):
         )
 
     @staticmethod
-    def _bound(data: Grid | None) -> hv.Curve:
-        points = [] if data is None else (np.log10(data.nu_bar), np.log10(data.bound))
-        return hv.Curve(points, _X, _Y).opts(
-            color=UNSTABLE, line_width=2.5, apply_ranges=False, default_tools=[], backend="bokeh"
+    def _blank_bound() -> hv.Curve:
+        return hv.Curve([], _X, _Y).opts(
+            hooks=[partial(_feed_by_frames, "map.bound")],
+            color=UNSTABLE,
+            line_width=2.5,
+            apply_ranges=False,
+            default_tools=[],
+            backend="bokeh",
         )
 
     def _tapped(self, x: float | None, y: float | None) -> None:
@@ -125,9 +134,11 @@ class StabilityMap(Plot[ChainRun]):
         x = math.log10(max(run.scene.nu_bar, StabilityGrid.NU_BAR[0]))
         self._fill(frame, "point", x=[x], y=[max(math.log10(run.scene.dt), self._y_ends[0])])
         grid = run.grid.result
-        if grid is not None and grid is not self._shown:
-            self._shown = grid
-            frame.on_event_loop(partial(self._grids.send, grid))
+        if grid is not None and self._drawn != (drawn := (grid, frame.audience)):
+            self._drawn = drawn
+            (left, right), (bottom, top) = _X_ENDS, self._y_ends
+            self._fill(frame, "", image=grid.rate, x=[left], y=[bottom], dw=[right - left], dh=[top - bottom])
+            self._fill(frame, "bound", log_nu_bar=np.log10(grid.nu_bar), log_dt=np.log10(grid.bound))
         self._say(
             frame, "Click the map to set both sliders." if grid else "Working out the map for this chain…"
         )

@@ -12,7 +12,7 @@ from ..hosting._visit import report_fault
 from ..live._scene import Scene
 from ..plots._plot import Plot
 from ..streaming._director import Cue, Director, RunT
-from ..streaming._loop import FrameLoop, Rendered
+from ..streaming._loop import FrameLoop
 from ..streaming._workers import SURVEYS
 from ._touch import gesture
 
@@ -84,7 +84,7 @@ class Screen(Generic[RunT]):
     def wants_frame(self) -> bool:
         return self._stale or not self._director.settled
 
-    def prepare(self) -> Callable[[], Rendered]:
+    def prepare(self) -> Callable[[], bytes | None]:
         cue = Cue(self._scene, self._visible, self._actions, self._resend)
         self._actions, self._resend, self._stale = [], False, False
         self._survey()

@@ -14,7 +14,6 @@ from ..live._status import Status
 from ..live._warmup import warm_up
 from ..plots._plot import Plot
 from ._frame import Frame
-from ._loop import Rendered
 from ._pace import Pace
 from ._workers import RUNNING
 
@@ -53,7 +52,7 @@ class Director(Generic[RunT]):
         self._visible: frozenset[str] = frozenset()
         self._stepped_at = self._status_due = self._changed_at = 0.0
 
-    def render(self, cue: Cue[RunT]) -> Rendered:
+    def render(self, cue: Cue[RunT]) -> bytes | None:
         if cue.resend:
             self._frame.forget()
         changed = cue.scene is not self._scene or bool(cue.actions) or cue.resend

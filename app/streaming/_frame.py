@@ -6,7 +6,6 @@ arrays that the header points into. `assets/js/player.js` unpacks it into the Bo
 
 import json
 import struct
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -25,7 +24,6 @@ class Frame:
         self._sent: dict[tuple[str, str], Any] = {}
         self._header: dict[str, dict[str, Any]] = {}
         self._body = bytearray()
-        self._callbacks: list[Callable[[], None]] = []
 
     def columns(self, source: str, *, precise: bool = False, **columns: ArrayLike) -> None:
         """Replace the data of a named source; as float32 unless `precise`. NaN leaves a gap."""
@@ -49,24 +47,20 @@ class Frame:
         if self._is_new(section, key, value):
             self._header.setdefault(section, {})[key] = value
 
-    def on_event_loop(self, callback: Callable[[], None]) -> None:
-        """Ask for work that touches the document, which the drawing thread must not do."""
-        self._callbacks.append(callback)
-
     def forget(self) -> None:
         """Send everything again, for a browser that has just connected."""
         self._sent.clear()
         self.audience = object()
 
-    def pack(self) -> tuple[bytes | None, list[Callable[[], None]]]:
-        """The message (None if nothing changed) and the callbacks; the next frame starts empty."""
-        header, body, callbacks = self._header, self._body, self._callbacks
-        self._header, self._body, self._callbacks = {}, bytearray(), []
+    def pack(self) -> bytes | None:
+        """The message, or None if nothing changed; the next frame starts empty."""
+        header, body = self._header, self._body
+        self._header, self._body = {}, bytearray()
         if not header:
-            return None, callbacks
+            return None
         text = json.dumps(header, separators=(",", ":"), allow_nan=False).encode()
         text += b" " * (-(4 + len(text)) % _ALIGNMENT)
-        return struct.pack("<I", len(text)) + text + body, callbacks
+        return struct.pack("<I", len(text)) + text + body
 
     def _is_new(self, section: str, key: str, value: Any) -> bool:
         if (section, key) in self._sent and self._sent[section, key] == value:

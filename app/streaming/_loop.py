@@ -21,14 +21,12 @@ _EARLIEST_ANSWER = FRAME_PERIOD / 2
 _FAIR_SHARES = 3
 _BURST = 0.15
 
-Rendered = tuple[bytes | None, list[Callable[[], None]]]
-
 
 class Producer(Protocol):
     def wants_frame(self) -> bool:
         """Whether another frame could differ from the last."""
 
-    def prepare(self) -> Callable[[], Rendered]:
+    def prepare(self) -> Callable[[], bytes | None]:
         """Take what the next frame needs, on the event loop, and return the work for a thread."""
 
 
@@ -84,14 +82,12 @@ class FrameLoop:
             while self._may_send():
                 await self._wait_until_due()
                 RUNNING.mark(self)
-                (message, callbacks), self._cost = await turns().take(self)
+                message, self._cost = await turns().take(self)
                 if self._home is None:
                     return
                 if message is not None:
                     self._sent += 1
                     self._send(self._sent, message)
-                for callback in callbacks:
-                    callback()
                 if rest := self._allowance.spend(self._cost):
                     await asyncio.sleep(rest)
         except Exception as error:
@@ -109,9 +105,9 @@ class FrameLoop:
     def is_short(self) -> bool:
         return self._cost < SHORT_FRAME and not self.is_urgent
 
-    def begin(self) -> Callable[[], Rendered]:
+    def begin(self) -> Callable[[], bytes | None]:
         if self._home is None:
-            return lambda: (None, [])
+            return lambda: None
         self._hurry.clear()
         self.is_urgent = False
         self._began = time.monotonic()

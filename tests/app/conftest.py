@@ -42,7 +42,7 @@ class Rehearsal:
         return self.director.status
 
     def frame(self, *actions):
-        message, _ = self.director.render(Cue(self._scene, self._plots, actions))
+        message = self.director.render(Cue(self._scene, self._plots, actions))
         for section, entries in (unpack(message) if message else {}).items():
             self.shown[section].update(entries)
         return self

@@ -19,7 +19,7 @@ def test_a_frame_carries_only_what_changed(unpack):
         frame.columns("fixed", x=[1, 2, 3])
         frame.columns("moving", precise=True, y=y)
         frame.range("axis", 0, 1)
-        return frame.pack()[0]
+        return frame.pack()
 
     assert set(unpack(draw([0.1]))["sources"]) == {"fixed", "moving"}
     assert draw([0.1]) is None
@@ -68,7 +68,7 @@ class Endless:
 
     def prepare(self):
         self.frames += 1
-        return lambda: (b"frame", [])
+        return lambda: b"frame"
 
 
 def test_nothing_is_computed_or_queued_without_acknowledgements():

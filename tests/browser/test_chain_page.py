@@ -132,6 +132,17 @@ def test_the_lower_plots_and_a_click_on_the_map(visit):
     visitor = visit("gamma=1")
     card = visitor.card("map")
     visitor.wait_for_readout("map", "Click the map")
+    line = visitor.data("map.bound")
+    bounds = [2 / frequencies(100, nu_bar, 1).max() for nu_bar in 10 ** line["log_nu_bar"]]
+    assert len(bounds) > 20
+    assert 10 ** line["log_dt"] == pytest.approx(bounds, rel=1e-4)
+    rates = np.reshape(
+        visitor.page.evaluate("[...Bokeh.documents[0].get_model_by_name('map').data.image[0]]"),
+        (-1, len(bounds)),
+    )
+    steps = np.geomspace(1e-4, 10, 2 * len(rates) + 1)[1::2, None]
+    assert rates[0].min() > 0.99
+    assert rates[steps > 1.5 * np.array(bounds)].max() < 0.3
     across, up = visitor.page.evaluate(
         """() => {
             const view = Bokeh.index.find_one(Bokeh.documents[0].get_model_by_name("map.figure"))
