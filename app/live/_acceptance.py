@@ -136,10 +136,12 @@ def _exact_column(model: immp.HarmonicChain, nu_bar: float, dt: tuple[float, ...
 
 
 @lru_cache(maxsize=2048)
-def _measured_column(model: immp.Model, nu_bar: float, dt: tuple[float, ...]) -> tuple[Floats, float]:
+def _measured_column(
+    model: immp.DoubleWellChain, nu_bar: float, dt: tuple[float, ...]
+) -> tuple[Floats, float]:
     samples = min(128, _batch_size(model, 6400))
-    bounds = [immp.cfl_bound(model, nu_bar=nu_bar, q=q) for q in model.draw(5, seed=0)]
-    return _measure(model, nu_bar, dt, "force", samples, 0)[0], float(np.median(bounds))
+    bound = immp.cfl_bound(model, nu_bar=nu_bar, q=model._hard_collision())
+    return _measure(model, nu_bar, dt, "force", samples, 0)[0], bound
 
 
 class StabilityGrid(Task):

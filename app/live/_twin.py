@@ -2,6 +2,7 @@
 
 import math
 import time
+from functools import lru_cache
 
 import immp_core as immp
 
@@ -14,11 +15,11 @@ _ALLOWANCE = 3e6
 _SECONDS_IN_VIEW_AFTER_BLOW_UP = 3.0
 
 
+@lru_cache(maxsize=256)
 def verlet_step(model: immp.Model) -> float:
     """The longest step at which Verlet runs this chain safely."""
-    if isinstance(model, immp.DoubleWellChain):
-        return model._collision_bound()
-    return immp.cfl_bound(model, nu_bar=0.0) / 2
+    q = model._hard_collision() if isinstance(model, immp.DoubleWellChain) else None
+    return immp.cfl_bound(model, nu_bar=0.0, q=q) / 2
 
 
 class Twin:

@@ -67,9 +67,14 @@ class StabilityMap(Plot[ChainRun]):
             r"The acceptance rate for every penalty and step, at your $N$ and $\epsilon$. More penalty "
             "allows a longer step, until the slow motion of the whole chain sets the limit. A setting off "
             "the map, such as Verlet’s ν̄ = 0, is marked at its edge."
-        ) + (" The colours are measured, and the line is the typical local bound." if local else "")
+        ) + (
+            " The colours are measured. The line is the bound during a hard collision; those are rare, so "
+            "many longer steps are accepted."
+            if local
+            else ""
+        )
         self.legend = (
-            Key("typical CFL bound" if local else "CFL bound", UNSTABLE),
+            Key("CFL bound in a hard collision" if local else "CFL bound", UNSTABLE),
             Key("your setting", IMMP, "dot"),
         )
         self._choose = choose

@@ -1,6 +1,5 @@
 """The paper's anharmonic chain."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -44,11 +43,12 @@ class DoubleWellChain(Chain):
         # Pulled apart, since a triangle would drive half the bonds far up their wall.
         return -np.cos(np.pi * along) * max(1.0, self.epsilon)
 
-    def _collision_bound(self) -> float:
-        """Verlet's CFL bound for one bond pushed far up its wall, where only the quartic term counts."""
+    def _hard_collision(self) -> Floats:
+        """Positions with the middle bond pushed far up its wall, and the other bonds slack."""
         overlap = max((_COLLISION_KT * self.n / self.beta / QUARTIC) ** 0.25, REACH)
-        stiffness = 12 * QUARTIC * overlap**2
-        return 2 / (self._forces.scale * math.sqrt(2 * stiffness))
+        stretch = np.full(self.n, 2 * REACH)
+        stretch[self.n // 2] = REACH - overlap
+        return np.cumsum(stretch) / self._forces.scale
 
     def _frequencies(self, nu_bar: float, q: Floats | None, modes: Integers) -> Floats:
         with np.errstate(over="ignore"):

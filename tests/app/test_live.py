@@ -137,3 +137,19 @@ def test_a_failing_frame_is_reported_and_the_next_change_recovers(rehearse, capl
     assert "ZeroDivisionError" in caplog.text
     caplog.clear()
     assert page.set(dt=0.02).status.level == "good"
+
+
+@pytest.mark.parametrize(("n", "seed"), [(10, 1), (100, 1), (100, 2), (500, 3)])
+def test_the_double_wells_twin_takes_enough_substeps_to_outlast_its_collisions(rehearse, n, seed):
+    page = rehearse(model="double-well", n=n, seed=seed).advance(2000)
+    assert page.run.twin.running is not None
+    assert page.run.history["twin"].size
+
+
+def test_the_double_wells_map_shows_a_bound_that_grows_with_the_penalty(rehearse):
+    page = rehearse(model="double-well")
+    line = page.survey(page.run.grid, 25).shown["sources"]["map.bound"]
+    # A lone bond of stiffness k between unit masses has ω² = 2k; here v = 2500 x⁴ is 8 kT, and kT = N/β.
+    stiffness = 100**2 * 12 * 2500 * (8 * 10 / 2500) ** 0.5
+    assert 10 ** line["log_dt"][0] == pytest.approx(2 / (2 * stiffness) ** 0.5, rel=0.05)
+    assert (np.diff(line["log_dt"]) > 0).all()
