@@ -1,6 +1,7 @@
 """A live chain, with its Verlet twin and its spectrum."""
 
 import time
+from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -19,6 +20,7 @@ from ._survey import Task
 from ._twin import Twin
 
 _MOST_MODES = 64
+_BOUNDS_REMEMBERED = 10
 
 
 @dataclass(frozen=True)
@@ -93,6 +95,7 @@ class ChainRun(Run):
 
     def _prepare(self) -> None:
         model, nu_bar = self.scene.model, self.scene.nu_bar
+        self._recent_bounds: deque[tuple[float, float | None]] = deque(maxlen=_BOUNDS_REMEMBERED)
         self.twin = Twin(self.sim, self.scene)
         self.grid = self.survey.require("grid", StabilityGrid, model)
         # A copy for the survey's thread, which must not read a state that is being stepped.
@@ -133,6 +136,10 @@ class ChainRun(Run):
 
     def measure_bounds(self) -> None:
         super().measure_bounds()
+        if self.local and self.scene["playing"] and not self.failure:
+            # Between collisions nothing is stiff, so the bound of one instant would jump a thousandfold.
+            self._recent_bounds.append((self.bound, self.verlet_bound))
+            self.bound, self.verlet_bound = min(self._recent_bounds)
         if self.local and not self.scene["playing"] and not np.array_equal(self._spectrum_q, self.sim.q):
             self._follow_spectrum()
 

@@ -73,7 +73,8 @@ class Spectrum(Plot[ChainRun]):
     def _readout(run: ChainRun) -> str:
         verlet = run.verlet_bound or run.bound
         gain = readable(run.bound / verlet, 2)
-        when = "Right now, stable" if run.local else "Stable"
+        moment = "At its stiffest lately" if run.scene["playing"] else "Right now"
+        when = f"{moment}, stable" if run.local else "Stable"
         if run.scene.nu_bar == 0:
             return f"{when} up to δt = {readable(run.bound)}. With no penalty the two curves are one."
         return f"{when} up to δt = {readable(run.bound)}: {gain} times Verlet’s {readable(verlet)}."

@@ -153,3 +153,14 @@ def test_the_double_wells_map_shows_a_bound_that_grows_with_the_penalty(rehearse
     stiffness = 100**2 * 12 * 2500 * (8 * 10 / 2500) ** 0.5
     assert 10 ** line["log_dt"][0] == pytest.approx(2 / (2 * stiffness) ** 0.5, rel=0.05)
     assert (np.diff(line["log_dt"]) > 0).all()
+
+
+def test_a_running_double_well_reports_its_tightest_recent_bound_and_a_paused_one_the_present(rehearse):
+    page, seen = rehearse(model="double-well", playing=True), []
+    for _ in range(30):
+        page.advance(50)
+        seen.append(immp.cfl_bound(page.run.scene.model, nu_bar=0.1, q=page.run.sim.q))
+        assert page.run.bound == min(seen[-10:]) or len(seen) < 10
+    assert max(seen) > 100 * min(seen)
+    page.set(playing=False)
+    assert page.run.bound == immp.cfl_bound(page.run.scene.model, nu_bar=0.1, q=page.run.sim.q)
