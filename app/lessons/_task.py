@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from .._limits import limits
 from .._numbers import parse_number, quote, readable
 from .._settings import VIEW, Settings, from_text, span_for, switch_from_text
 from ..live._run import Run
@@ -83,11 +84,12 @@ class Task:
             return {"met": False, "lines": [], "note": "Set the scene to begin."}
         lines = [condition.report(run) for condition in self.conditions]
         met = all(line["met"] for line in lines)
-        return {
-            "met": met,
-            "lines": lines,
-            "note": "" if met or run.scene["playing"] else "The run is paused.",
-        }
+        return {"met": met, "lines": lines, "note": "" if met else self._hindrance(run)}
+
+    def _hindrance(self, run: Run) -> str:
+        if "n" in self.free and run.scene.values.get("n") == limits().n < Settings.param["n"].span.high:
+            return f"This server allows no more than {limits().n:,} particles: skip a task that needs more."
+        return "" if run.scene["playing"] else "The run is paused."
 
 
 def _number(text: str) -> float:

@@ -10,6 +10,7 @@ import pytest
 from scipy.stats import norm
 
 import immp_app
+from immp_app._limits import read_limits
 from immp_app._links import from_query
 from immp_app._settings import from_text
 from immp_app.lessons._folders import lesson_files
@@ -122,3 +123,10 @@ def test_a_lesson_that_is_not_there_is_named():
     with pytest.raises(ValueError, match="lesson must be one of stiffness, filter"):
         immp_app.dashboard(lesson="../filter")
     assert immp_app.dashboard(lesson="butane", step=2).settings.model == "alkane"
+
+
+def test_a_task_says_when_the_servers_limit_on_n_is_in_its_way(rehearse, monkeypatch):
+    screen = rehearse(**with_scene({"lesson": "size", "step": 2}))
+    monkeypatch.setattr("immp_app.lessons._task.limits", lambda: read_limits({"IMMP_MAX_N": "500"}))
+    assert "server" not in judge(screen.set(n=400).run)["note"]
+    assert "no more than 500 particles" in judge(screen.set(n=500).run)["note"]
