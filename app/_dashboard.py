@@ -6,7 +6,7 @@ from typing import Any
 import panel as pn
 
 from ._catalog import CATALOG
-from ._notebook import prepare_notebook
+from ._notebook import inline_styles, prepare_notebook, sent_whole
 from ._settings import Settings, plots_shown
 from .components._shell import AppShell
 from .lessons._tutor import with_scene
@@ -30,6 +30,7 @@ class Dashboard(pn.Column):
         self._change_screen()
         shell = AppShell(settings, self._stage, self._command, self._act, _notices, _owns_page)
         super().__init__(shell, sizing_mode="stretch_width", margin=0)
+        self._hooks.append(inline_styles)
         settings.param.watch(self._change_screen, ["model", "screen", "plots", "embed", "lesson"])
 
     @property
@@ -46,10 +47,10 @@ class Dashboard(pn.Column):
             self._screen.close()
         if self._settings.screen == "studies":
             self._screen, self._studies = None, self._studies or StudiesScreen(self._settings)
-            self._stage.objects = [self._studies]
         else:
             self._screen = _SCREENS[CATALOG[self._settings.model].family](self._settings)
-            self._stage.objects = [self._screen.view]
+        with sent_whole(self._stage):
+            self._stage.objects = [self._screen.view if self._screen else self._studies]
 
     def _act(self, action: Callable[[Any], None]) -> bool:
         return self._screen is not None and self._screen.act(action)

@@ -1,5 +1,6 @@
 """Dashboards in the cells of a real JupyterLab."""
 
+import re
 import secrets
 import sys
 
@@ -18,11 +19,10 @@ made[-1]""",
 other = immp_app.dashboard(n=20, playing=False)
 other""",
     """\
-import asyncio
 frames = lambda: [dashboard._screen._loop._sent for dashboard in made]
 before = frames()
-while frames()[-1] < before[-1] + 20:
-    await asyncio.sleep(0.1)
+print("counting")""",
+    """\
 stepping = [now > then for now, then in zip(frames(), before)]
 print("stepping:", stepping, "n:", made[-1].settings.n, other.settings.n)
 made[-1].settings.n = 33""",
@@ -36,8 +36,8 @@ PROFILE = """cell => {
 }"""
 
 
-@pytest.fixture
-def lab(browser, tmp_path):
+@pytest.fixture(params=[{}, {"VSCODE_PID": "1"}], ids=["own comms", "as a widget, like VS Code"])
+def lab(browser, tmp_path, request):
     notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(cell) for cell in CELLS])
     notebook.metadata.kernelspec = {"name": "python3", "display_name": "Python 3"}
     nbformat.write(notebook, tmp_path / "live.ipynb")
@@ -62,7 +62,7 @@ def lab(browser, tmp_path):
     folders = {
         name: str(tmp_path / name) for name in ("JUPYTER_CONFIG_DIR", "JUPYTER_DATA_DIR", "IPYTHONDIR")
     }
-    with Server(command, port, "/lab/tree/live.ipynb", cwd=tmp_path, env=folders) as server:
+    with Server(command, port, "/lab/tree/live.ipynb", cwd=tmp_path, env=folders | request.param) as server:
         visitor = Visitor(browser, width=1500, height=2600)
         visitor.go(f"{server.url}?token={token}")
         visitor.page.wait_for_function(
@@ -90,11 +90,14 @@ def test_dashboards_are_live_and_independent_and_a_rerun_leaves_one_running(lab)
     def wait_for(condition, what):
         until(condition, what, PATIENCE, lab.wait)
 
+    def wait_until_it_advances():
+        start = profile(0)
+        wait_for(lambda: profile(0) != start, "the first dashboard to advance")
+
     first = lab.page.locator(".jp-CodeCell").first
     run_cell(lab, 0)
     wait_for(lambda: len(profile(0)) == 50, "the first dashboard")
-    start = profile(0)
-    wait_for(lambda: profile(0) != start, "it to advance")
+    wait_until_it_advances()
     first.locator("[data-setting=n] input[type=range]").press("ArrowRight")
     wait_for(lambda: len(profile(0)) == 55, "the slider to act")
 
@@ -103,10 +106,20 @@ def test_dashboards_are_live_and_independent_and_a_rerun_leaves_one_running(lab)
     paused = profile(1)
     run_cell(lab, 0)
     wait_for(lambda: len(profile(0)) == 50, "the first dashboard again")
-    first.locator("[data-plot=profile]").scroll_into_view_if_needed()
     run_cell(lab, 2)
+    lab.page.locator(".jp-OutputArea-output", has_text="counting").wait_for()
+    first.locator("[data-plot=profile]").scroll_into_view_if_needed()
+    for _ in range(10):
+        wait_until_it_advances()
+    run_cell(lab, 3)
     wait_for(lambda: len(profile(0)) == 33, "code to set a setting")
-    assert "stepping: [False, True] n: 50 20" in lab.page.locator(".jp-CodeCell").nth(2).inner_text()
+    assert "stepping: [False, True] n: 50 20" in lab.page.locator(".jp-CodeCell").nth(3).inner_text()
     assert first.locator("[data-setting=n] input.box").input_value() == "33"
     assert profile(1) == paused
+
+    first.get_by_role("button", name="Lessons").click()
+    first.get_by_role("button", name=re.compile("^7. ")).click()
+    first.get_by_role("button", name="Set the scene").click()
+    first.get_by_role("heading", name="Particle on an ellipse").wait_for()
+    wait_for(lambda: "measuring" not in first.locator(".conditions li").first.inner_text(), "the task")
     assert [fault for fault in lab.faults if "outside request" in fault] == []
