@@ -1,6 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# Packages are byte-compiled on first use, not when installed. If this is set, every process would do it again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: serve test lint bench bench-page bench-load check-image
 
