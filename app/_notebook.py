@@ -9,7 +9,7 @@ import holoviews as hv
 import holoviews.plotting.bokeh
 import panel as pn
 from bokeh.model import Model
-from bokeh.models import UIElement
+from bokeh.models.ui import UIElement
 from panel.io.notebook import patch_inline_stylesheets
 
 
