@@ -6,15 +6,17 @@ ENV PIP_NO_CACHE_DIR=1 PIP_DISABLE_PIP_VERSION_CHECK=1 PIP_CONSTRAINT=/source/co
 WORKDIR /source
 COPY . .
 # Behind a mirror or an inspecting proxy, pass --secret id=pip.conf,src=FILE or --secret id=ca.crt,src=FILE.
+# What is removed is never used here: test suites, and the scripts of Panel's other widgets.
 RUN --mount=type=secret,id=pip.conf,target=/etc/pip.conf --mount=type=secret,id=ca.crt \
     if [ -s /run/secrets/ca.crt ]; then export PIP_CERT=/run/secrets/ca.crt; fi \
     && python3 -m venv /opt/immp \
     && /opt/immp/bin/pip install --quiet . \
     && /opt/immp/bin/pip uninstall --quiet --yes pip setuptools \
     && cd /opt/immp/lib/python3*/site-packages \
-    && rm -rf llvmlite/tests numba/tests pandas/tests scipy/*/tests sympy/*/tests xarray/tests \
-        holoviews/tests panel/tests panel/dist/wheels \
-    && find bokeh panel -name '*.js.map' -delete
+    && find . -type d -name tests -not -path './numpy/_core/*' -prune -exec rm -r {} + \
+    && rm -rf panel/dist/wheels bokeh/server/static/lib bokeh/server/static/js/lib \
+    && find bokeh panel -name '*.js.map' -delete \
+    && find panel/dist/bundled -type f -size +100k -delete
 WORKDIR /
 RUN /opt/immp/bin/python -m immp_app.hosting._rehearsal \
     && chmod -R a+rX /opt/immp
