@@ -55,6 +55,12 @@ async def show(clients: Sequence[Client], plots: list[str]) -> None:
         client.tell("PlotBoard", type="visible", visible=plots)
 
 
+async def pass_the_task(clients: Sequence[Client], name: str, answers: Sequence[float]) -> None:
+    for client, answer in zip(clients, answers, strict=True):
+        client.set(name, answer)
+    await eventually(lambda: all(each.shown["page"]["task"]["met"] for each in clients), "the task", 300)
+
+
 def _stops(name: str, model: str = "harmonic") -> Sequence[float]:
     span = span_for(name, model)
     assert span is not None

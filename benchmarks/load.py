@@ -171,6 +171,22 @@ def unruly(_browser: Browser, options: argparse.Namespace) -> None:
         assert not server.complaints(), server.log()
 
 
+def lesson(_browser: Browser, options: argparse.Namespace) -> None:
+    """The task that needs the longest measurement, answered by all at once and by no two alike."""
+    with serve(options) as server:
+        url, plots = f"{server.url}?lesson=fixman", ["system", "histogram", "acceptance", "ratio"]
+        clients = _crowd.run(_crowd.arrive(url, options.pages[0], visible=plots))
+        began = time.monotonic()
+        _crowd.run(_crowd.pass_the_task(clients, "nu_bar", np.linspace(0.3, 0.6, len(clients)).tolist()))
+        ended = time.monotonic()
+        slowest = min(client.rate(began, ended) for client in clients)
+        print(
+            f"{len(clients)} pages answer a lesson's task at once: the last is checked after "
+            f"{ended - began:.0f} s; the slowest has {slowest:.1f} frames a second"
+        )
+        _crowd.run(_crowd.leave(clients))
+
+
 def settled_megabytes(server: Server) -> float:
     """Once closed pages have been swept up, which `panel serve` does only every 17 s."""
     time.sleep(22 if "panel" in server.process.cmdline() else 7)
@@ -199,7 +215,7 @@ def turnover(_browser: Browser, options: argparse.Namespace) -> None:
         )
 
 
-PARTS = {part.__name__: part for part in (hall, unruly, neighbour, turnover)}
+PARTS = {part.__name__: part for part in (hall, unruly, lesson, neighbour, turnover)}
 
 
 def main() -> None:

@@ -9,10 +9,13 @@ import numpy as np
 import immp_core as immp
 from immp_core._arrays import Floats
 
+from ..streaming._workers import RUNNING
 from ._survey import Task, step_cost
 
 _TARGET_ERROR = 0.003
 _CURVE_ERROR = 0.01
+# A crowd makes do with errors this many times as large, for a sixth of the work.
+_LENIENCY = 2.5
 _MOST_SECONDS = 4.0
 _FEWEST_SAMPLES = 256
 
@@ -66,7 +69,8 @@ def _refine(
         total, variance = total + rates, variance + errors**2
         curve = Curve(dt, total / count, np.sqrt(variance) / count)
         yield curve
-        if count * samples >= _FEWEST_SAMPLES and curve.error.max() <= error:
+        allowed = error * (_LENIENCY if RUNNING.crowded else 1)
+        if count * samples >= _FEWEST_SAMPLES and curve.error.max() <= allowed:
             return
 
 

@@ -11,13 +11,16 @@ import numpy as np
 import immp_core as immp
 from immp_core._arrays import Floats
 
+from ..streaming._workers import RUNNING
 from ._survey import Task, step_cost
 
 _BINS = 30
 _POINTS_A_BIN = 8
 _GROUPS = 8
 _PIECE = 0.008
+# Processor seconds before a histogram counts as settled: for one page, and for all together.
 _FULL_EFFORT = 5.0
+_FULL_EFFORT_OF_ALL = 20.0
 _NATURAL_RANGES = {"angle": (-math.pi, math.pi), "dihedral": (-math.pi, math.pi), "cos_bend": (-1.0, 1.0)}
 
 
@@ -129,5 +132,6 @@ class Census(Task):
             self.histograms = {name: tally.histogram() for name, tally in tallies.items()}
             steps = max(1, min(4 * steps, int(steps * _PIECE / max(seconds, 1e-6))))
             # A histogram that has settled needs only a trickle.
-            self.resume_at = time.monotonic() + seconds * min(40, max(0, self.spent - _FULL_EFFORT) * 8)
+            excess = self.spent - min(_FULL_EFFORT, _FULL_EFFORT_OF_ALL / RUNNING.pages)
+            self.resume_at = time.monotonic() + seconds * min(40, max(0, excess) * 8) * RUNNING.pages
             yield

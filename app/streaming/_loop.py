@@ -11,9 +11,11 @@ import time
 from collections.abc import Callable
 from typing import Protocol
 
-from ._workers import RUNNING, SHORT_FRAME, Allowance, turns
+from ._workers import RUNNING, SHORT_FRAME, SURVEYS, Allowance, turns
 
 FRAME_PERIOD = 1 / 30
+# The frames of a crowd would hold the GIL all the time, and no histogram would ever fill.
+_PERIOD_WHILE_MEASURING = 1 / 13
 MOST_IN_FLIGHT = 3
 # A change is answered early, though not so often that a dragged slider doubles the frame rate.
 _EARLIEST_ANSWER = FRAME_PERIOD / 2
@@ -112,6 +114,7 @@ class FrameLoop:
         self.is_urgent = False
         self._began = time.monotonic()
         # Count from when this frame was due, so that being a little late does not lower the rate.
-        on_time = 0 <= self._began - self._due < FRAME_PERIOD / 2
-        self._due = (self._due if on_time else self._began) + FRAME_PERIOD
+        period = _PERIOD_WHILE_MEASURING if RUNNING.crowded and SURVEYS.is_behind else FRAME_PERIOD
+        on_time = 0 <= self._began - self._due < period / 2
+        self._due = (self._due if on_time else self._began) + period
         return self._producer.prepare()

@@ -20,7 +20,7 @@ _STUCK_FRAME = 0.2
 _HEAD_START = 0.25
 _MOST_IN_A_BATCH = 10
 _CROWD = 6
-_SURVEY_REST_IN_A_CROWD = 5
+_LONG_QUEUE = 3
 CORES = processors()
 
 # Threads are made only as they are needed: there is one for every page that waits for a kernel to compile.
@@ -175,17 +175,19 @@ def turns() -> Turns:
 
 
 class _SideWork:
-    """Each page queues one slice at a time, so they take turns. In a crowd, frames come first."""
+    """Each page queues one slice at a time, so they take turns."""
+
+    def __init__(self) -> None:
+        self._unfinished: set[Future[None]] = set()
+
+    @property
+    def is_behind(self) -> bool:
+        return len(self._unfinished) >= _LONG_QUEUE
 
     def submit(self, work: Callable[..., None], *arguments: Any) -> Future[None]:
-        return _SURVEYS.submit(self._run, work, *arguments)
-
-    @staticmethod
-    def _run(work: Callable[..., None], *arguments: Any) -> None:
-        began = time.thread_time()
-        work(*arguments)
-        if RUNNING.crowded:
-            time.sleep(min(_SURVEY_REST_IN_A_CROWD * (time.thread_time() - began), _STUCK_FRAME))
+        self._unfinished.add(outcome := _SURVEYS.submit(work, *arguments))
+        outcome.add_done_callback(self._unfinished.discard)
+        return outcome
 
 
 SURVEYS = _SideWork()

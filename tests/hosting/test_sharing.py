@@ -3,6 +3,8 @@
 import asyncio
 import threading
 import weakref
+from concurrent.futures import wait
+from unittest.mock import Mock
 
 import pytest
 
@@ -11,8 +13,10 @@ from immp_app.hosting import _memory
 from immp_app.live._chain import ChainRun
 from immp_app.live._scene import Scene
 from immp_app.streaming import _workers
+from immp_app.streaming._loop import FrameLoop
 from immp_app.streaming._pace import STEP_BUDGET, Pace
 from immp_app.streaming._workers import Allowance, Turns
+from tests.browser.harness import until
 from tests.loops import run_async
 
 
@@ -128,3 +132,37 @@ def test_the_copies_behind_an_outdated_histogram_are_freed_without_a_collection(
     with _memory.without_collection():
         run.retune(Scene(Settings(n=9).as_dict()))
         assert census() is None
+
+
+def test_a_crowds_frames_leave_time_for_measurements_only_while_those_queue(running):
+    def frames_a_second():
+        loop = FrameLoop(Mock(), Mock(), pytest.fail)
+        loop._home = Mock()
+        loop.begin()
+        return 1 / (loop._due - loop._began)
+
+    finished = threading.Event()
+    slices = [_workers.SURVEYS.submit(finished.wait) for _ in range(10)]
+    try:
+        running(2)
+        full = frames_a_second()
+        running(30)
+        assert full / 3 < frames_a_second() < full / 2
+    finally:
+        finished.set()
+    wait(slices)
+    until(lambda: frames_a_second() == pytest.approx(full), "the full rate")
+
+
+def test_a_crowd_measures_a_rate_with_less_work_and_still_to_two_hundredths(running):
+    def measure(pages):
+        running(pages)
+        run, batches = ChainRun(Scene(Settings(dt=0.08).as_dict())), 0
+        while not run.rate.done:
+            run.rate.advance()
+            batches += 1
+        (rate,), (error,) = run.rate.result.rate, run.rate.result.error
+        assert abs(rate - run.acceptance) < 4 * error < 0.04
+        return batches
+
+    assert measure(30) < measure(1) / 4
