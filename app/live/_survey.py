@@ -9,9 +9,12 @@ from weakref import WeakValueDictionary, proxy
 
 import immp_core as immp
 
-from ..streaming._workers import RUNNING
+from ..streaming._workers import RUNNING, Allowance
 
 _SLICE = 0.012
+# A page may measure for this many times an even share of a core, and this many seconds at a stretch.
+_FAIR_SHARES = 2
+_BURST = 0.6
 
 
 def step_cost(model: immp.Model) -> int:
@@ -78,6 +81,8 @@ class Survey:
 
     def __init__(self) -> None:
         self._tasks: dict[str, tuple[Hashable, Task]] = {}
+        self._allowance = Allowance(supply=_FAIR_SHARES, burst=_BURST)
+        self._resume_at = 0.0
 
     def require(self, role: str, kind: type[TaskT], *arguments: Any) -> TaskT:
         """The task for a role: the running one if it has these arguments, else a new one."""
@@ -98,10 +103,11 @@ class Survey:
 
     def ready(self, watched: Collection[str]) -> list[Task]:
         now = time.monotonic()
-        return [task for task in self.wanted(watched) if task.resume_at <= now]
+        return [task for task in self.wanted(watched) if max(task.resume_at, self._resume_at) <= now]
 
     def work(self, watched: Collection[str]) -> None:
         """Run one slice."""
-        end = time.monotonic() + _SLICE
+        began, end = time.thread_time(), time.monotonic() + _SLICE
         while time.monotonic() < end and (ready := self.ready(watched)):
             min(ready, key=lambda task: task.spent).advance()
+        self._resume_at = time.monotonic() + self._allowance.spend(time.thread_time() - began)

@@ -10,6 +10,7 @@ import pytest
 
 from immp_app import Settings
 from immp_app.hosting import _memory
+from immp_app.live import _survey
 from immp_app.live._chain import ChainRun
 from immp_app.live._scene import Scene
 from immp_app.streaming import _workers
@@ -166,3 +167,25 @@ def test_a_crowd_measures_a_rate_with_less_work_and_still_to_two_hundredths(runn
         return batches
 
     assert measure(30) < measure(1) / 4
+
+
+def test_a_page_whose_measurements_never_end_is_held_to_its_share(running, monkeypatch):
+    now = busy = 0.0
+    clock = Mock(monotonic=lambda: now, thread_time=lambda: busy)
+    monkeypatch.setattr(_workers, "time", clock)
+    monkeypatch.setattr(_survey, "time", clock)
+
+    class Endless(_survey.Task):
+        def work(self):
+            nonlocal now, busy
+            while True:
+                now, busy = now + 0.01, busy + 0.01
+                yield
+
+    running(30)
+    survey = _survey.Survey()
+    survey.require("endless", Endless)
+    while now < 200:
+        survey.work(())
+        now += 0.005
+    assert busy / now == pytest.approx(2 / 30, rel=0.1)
