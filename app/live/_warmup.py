@@ -4,7 +4,10 @@ import threading
 from collections import defaultdict
 from collections.abc import Callable
 
+import numpy as np
+
 from .._settings import Settings
+from ..streaming._buffers import extremes
 from ._run import Run
 from ._scene import Scene
 
@@ -22,6 +25,7 @@ def warm_up(model: str, start: Callable[[Scene], Run]) -> None:
             return
         run = start(Scene(Settings(model=model).as_dict()))
         run.advance(2)
+        extremes(np.zeros(3), 2)
         for task in run.survey.wanted(()):
             for _ in range(_PIECES):
                 task.advance()

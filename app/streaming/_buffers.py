@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from immp_core._arrays import Floats
+from immp_core.kernels._jit import jit
 
 
 class History:
@@ -46,8 +47,17 @@ def extremes(values: Floats, most: int) -> NDArray[np.intp]:
     if len(values) <= most:
         return np.arange(len(values))
     width = -(-2 * len(values) // most)
-    starts = np.arange(0, len(values), width)
-    padded = np.concatenate([values, np.full(-len(values) % width, values[-1])]).reshape(-1, width)
-    picks = np.stack([padded.argmin(axis=1), padded.argmax(axis=1)], axis=1)
-    picks.sort(axis=1)
-    return np.concatenate([[0], (picks + starts[:, None]).ravel(), [len(values) - 1]])
+    kept = np.empty(2 * -(-len(values) // width) + 2, np.intp)
+    _pick_extremes(values, width, kept)
+    return kept
+
+
+@jit
+def _pick_extremes(values: Floats, width: int, kept: NDArray[np.intp]) -> None:
+    kept[0], kept[-1] = 0, len(values) - 1
+    for bucket, start in enumerate(range(0, len(values), width)):
+        low = high = start
+        for index in range(start + 1, min(start + width, len(values))):
+            low = index if values[index] < values[low] else low
+            high = index if values[index] > values[high] else high
+        kept[2 * bucket + 1], kept[2 * bucket + 2] = min(low, high), max(low, high)
