@@ -1,4 +1,4 @@
-"""Makes one frame: applies what the user changed, takes the steps, and draws the plots that are due."""
+"""Makes a page's frames: applies what the user changed, takes the steps, and draws the plots that are due."""
 
 import logging
 import math
@@ -14,7 +14,7 @@ from ..live._status import Status
 from ..live._warmup import warm_up
 from ..plots._plot import Plot
 from ._frame import Frame
-from ._pace import Pace
+from ._pace import Pace, frames_for
 from ._workers import RUNNING
 
 RunT = TypeVar("RunT", bound=Run)
@@ -37,7 +37,7 @@ class Cue(Generic[RunT]):
 
 
 class Director(Generic[RunT]):
-    """Runs on a worker thread, one frame at a time."""
+    """Runs on a worker thread, one turn at a time."""
 
     def __init__(self, start: Callable[[Scene], RunT], plots: Sequence[Plot[RunT]]) -> None:
         self.run: RunT | None = None
@@ -56,11 +56,12 @@ class Director(Generic[RunT]):
         if cue.resend:
             self._frame.forget()
         changed = cue.scene is not self._scene or bool(cue.actions) or cue.resend
+        earlier: list[bytes | None] = []
         try:
             if changed:
                 self._apply(cue)
             if self.run:
-                self._play(self.run, cue, changed)
+                self._play(self.run, cue, changed, earlier)
         except Exception:
             _log.exception("A frame failed with %s", dict(cue.scene.values))
             self._give_up(
@@ -70,7 +71,7 @@ class Director(Generic[RunT]):
         if status := self.status:
             shown = {"level": status.level, "sentence": status.sentence, "offer": status.offer}
             self._frame.put("page", "status", shown)
-        return self._frame.pack()
+        return b"".join(filter(None, [*earlier, self._frame.pack()])) or None
 
     def _apply(self, cue: Cue[RunT]) -> None:
         self._scene = cue.scene
@@ -90,14 +91,22 @@ class Director(Generic[RunT]):
     def _give_up(self, status: Status) -> None:
         self.run, self.status = None, status
 
-    def _play(self, run: RunT, cue: Cue[RunT], changed: bool) -> None:
+    def _play(self, run: RunT, cue: Cue[RunT], changed: bool, earlier: list[bytes | None]) -> None:
+        """Draws the turn's last frame. Any before it hold only the moving picture, and go into `earlier`."""
         now = time.monotonic()
         moving = cue.scene["playing"] and not (run.failure or run.held) and bool(cue.visible)
+        count, spacing = frames_for(now - self._stepped_at)
         # The first frame of a run shows its start.
-        if moving and run.shown and (steps := self._pace.steps(cue.scene["speed"], now - self._stepped_at)):
-            began = time.thread_time()
-            run.advance(steps)
-            self._pace.spent(steps, time.thread_time() - began)
+        if moving and run.shown:
+            pictures = [plot for plot in self._plots if not plot.period and plot.key in cue.visible]
+            if changed or not pictures:
+                count, spacing = 1, count * spacing
+            for _ in range(count - 1):
+                self._step(run, spacing)
+                for plot in pictures:
+                    plot.draw(run, self._frame)
+                earlier.append(self._frame.pack(next_after=spacing))
+            self._step(run, spacing)
             changed = changed or run.failure is not None
         self._stepped_at = now
         run.shown = True
@@ -111,13 +120,19 @@ class Director(Generic[RunT]):
             self.status = run.status()
             if not cue.scene["playing"]:
                 self.status = replace(self.status, sentence=f"Paused. {self.status.sentence}")
-        for plot in self._plots if last else self._plots_due(cue.visible, changed, now):
+        for plot in self._plots if last else self._plots_due(cue.visible, changed, now, 1 + count // 3):
             plot.draw(run, self._frame)
             self._due[plot.key] = now + (plot.period if plot.key in cue.visible else _UNSEEN_PERIOD)
         self._visible, self.settled = cue.visible, last
 
-    def _plots_due(self, visible: frozenset[str], changed: bool, now: float) -> list[Plot[RunT]]:
-        """Every plot that must be fresh, and only one of the others, so that painting is spread out."""
+    def _step(self, run: RunT, seconds: float) -> None:
+        if not run.failure and (steps := self._pace.steps(run.scene["speed"], seconds)):
+            began = time.thread_time()
+            run.advance(steps)
+            self._pace.spent(steps, time.thread_time() - began)
+
+    def _plots_due(self, visible: frozenset[str], changed: bool, now: float, others: int) -> list[Plot[RunT]]:
+        """Every plot that must be fresh, and only so many others, so that painting is spread out."""
         catching_up = now - self._changed_at < _UNSEEN_CATCH_UP and not RUNNING.crowded
         fresh, overdue = [], []
         for plot in self._plots:
@@ -128,4 +143,4 @@ class Director(Generic[RunT]):
                 fresh.append(plot)
             elif now >= self._due[plot.key] and (seen or catching_up):
                 overdue.append(plot)
-        return fresh + sorted(overdue, key=lambda plot: self._due[plot.key])[:1]
+        return fresh + sorted(overdue, key=lambda plot: self._due[plot.key])[:others]

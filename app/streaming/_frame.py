@@ -1,7 +1,8 @@
 """What changed in one frame, packed into one binary message.
 
 The message is the length of a JSON header (4 bytes, little-endian), the header padded to 8 bytes, and the
-arrays that the header points into. `assets/js/player.js` unpacks it into the Bokeh sources and ranges.
+arrays that the header points into. If the header has `next`, [an offset into the arrays, milliseconds],
+another frame starts there, to be shown so much later. `assets/js/player.js` unpacks it into Bokeh's models.
 """
 
 import json
@@ -52,13 +53,17 @@ class Frame:
         self._sent.clear()
         self.audience = object()
 
-    def pack(self) -> bytes | None:
-        """The message, or None if nothing changed; the next frame starts empty."""
+    def pack(self, next_after: float | None = None) -> bytes | None:
+        """The message, or None if nothing changed; the next frame starts empty.
+
+        With `next_after`, in seconds, the message of the next frame may be appended to this one.
+        """
         header, body = self._header, self._body
         self._header, self._body = {}, bytearray()
         if not header:
             return None
-        text = json.dumps(header, separators=(",", ":"), allow_nan=False).encode()
+        link = {} if next_after is None else {"next": [len(body), round(1000 * next_after)]}
+        text = json.dumps(header | link, separators=(",", ":"), allow_nan=False).encode()
         text += b" " * (-(4 + len(text)) % _ALIGNMENT)
         return struct.pack("<I", len(text)) + text + body
 

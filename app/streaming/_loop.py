@@ -11,11 +11,12 @@ import time
 from collections.abc import Callable
 from typing import Protocol
 
+from ._pace import CROWDED_PERIOD
 from ._workers import RUNNING, SHORT_FRAME, SURVEYS, Allowance, turns
 
 FRAME_PERIOD = 1 / 30
 # The frames of a crowd would hold the GIL all the time, and no histogram would ever fill.
-_PERIOD_WHILE_MEASURING = 1 / 13
+_PERIOD_WHILE_MEASURING = 2 * CROWDED_PERIOD
 MOST_IN_FLIGHT = 3
 # A change is answered early, though not so often that a dragged slider doubles the frame rate.
 _EARLIEST_ANSWER = FRAME_PERIOD / 2

@@ -1,12 +1,28 @@
-"""How many steps a frame takes."""
+"""How many frames a page's turn makes, and how many steps a frame takes."""
+
+import math
 
 from ._workers import RUNNING
 
 STEP_BUDGET = 0.010
 # With more pages running than this, they divide that many budgets among them.
 _FULL_BUDGETS = 2
-_LONGEST_GAP = 0.25
 _FASTEST_GROWTH = 4
+# The time between frames that a crowd aims for when it cannot have more.
+CROWDED_PERIOD = 1 / 13
+_MOST_FRAMES_A_TURN = 6
+_LONGEST_GAP = 0.5
+
+
+def frames_for(elapsed: float) -> tuple[int, float]:
+    """How many frames fill the time since the last turn, and the seconds between them.
+
+    Most of the cost of a turn is paid once, so in a crowd, whose turns are far apart, each makes several.
+    """
+    elapsed = min(elapsed, _LONGEST_GAP)
+    wanted = math.ceil(elapsed / CROWDED_PERIOD - 0.25) if RUNNING.crowded else 1
+    count = min(max(wanted, 1), _MOST_FRAMES_A_TURN)
+    return count, elapsed / count
 
 
 class Pace:
@@ -17,7 +33,7 @@ class Pace:
         self._affordable = 1
 
     def steps(self, speed: float, elapsed: float) -> int:
-        self._owed += speed * min(elapsed, _LONGEST_GAP)
+        self._owed += speed * elapsed
         # Rounding, unlike flooring, keeps one step a frame steady under a jittery timer.
         steps = max(0, round(self._owed))
         self._owed -= steps

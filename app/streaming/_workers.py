@@ -15,10 +15,10 @@ from immp_core._processors import processors
 
 # Short frames run on one thread at a time, since threads would only fight over the GIL. One that takes
 # longer is in a kernel, and may have company; one that takes far longer is compiling, and is not counted.
-SHORT_FRAME = 0.004
+SHORT_FRAME = 0.008
 _STUCK_FRAME = 0.2
-_HEAD_START = 0.25
-_MOST_IN_A_BATCH = 10
+_HEAD_START = 0.6
+_MOST_IN_A_BATCH = 6
 _CROWD = 6
 _LONG_QUEUE = 3
 CORES = processors()

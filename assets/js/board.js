@@ -85,13 +85,8 @@ export function render({ model, view }) {
     })
   }
 
-  model.on("msg:custom", ({ number, packet, retire }) => {
-    retired ||= retire
-    if (retire) for (const part of view.model.references()) part.setv({ name: null }, { silent: true })
+  const playMessage = createReel((frame) => {
     if (retired) return
-    latest = number
-    acknowledgeAfterPaint()
-    const frame = unpack(packet)
     play(frame, find)
     for (const [key, text] of Object.entries(frame.readouts ?? {})) setText(cards.get(key).readout, text)
     if (frame.page?.status) {
@@ -100,6 +95,15 @@ export function render({ model, view }) {
     }
     if (frame.page?.task !== undefined) announce(board, "immp-task", frame.page.task)
     if (frame.marks) announce(board, "immp-marks", frame.marks)
+  })
+
+  model.on("msg:custom", ({ number, packet, retire }) => {
+    retired ||= retire
+    if (retire) for (const part of view.model.references()) part.setv({ name: null }, { silent: true })
+    if (retired) return
+    latest = number
+    acknowledgeAfterPaint()
+    playMessage(packet)
   })
 
   const visible = new Set()
@@ -122,6 +126,9 @@ export function render({ model, view }) {
     announce(board, "immp-plots")
     report("ready")
   })
-  model.on("remove", () => observer.disconnect())
+  model.on("remove", () => {
+    retired = true
+    observer.disconnect()
+  })
   return board
 }

@@ -2,20 +2,45 @@
 
 const LOCAL = { sync: false }
 
+/** The frames in a message, in order. */
 function unpack(packet) {
   const { buffer } = ArrayBuffer.isView(packet)
     ? new Uint8Array(packet.buffer, packet.byteOffset, packet.byteLength).slice()
     : { buffer: packet }
-  const length = new DataView(buffer).getUint32(0, true)
-  const frame = JSON.parse(new TextDecoder().decode(new Uint8Array(buffer, 4, length)))
-  for (const columns of Object.values(frame.sources ?? {})) {
-    for (const [name, [offset, width, shape]] of Object.entries(columns)) {
-      const count = shape.reduce((a, b) => a * b, 1)
-      const values = new (width === 8 ? Float64Array : Float32Array)(buffer, 4 + length + offset, count)
-      columns[name] = shape.length === 1 ? values : [image(values, shape)]
+  const frames = []
+  for (let start = 0; start < buffer.byteLength; ) {
+    const length = new DataView(buffer).getUint32(start, true)
+    const frame = JSON.parse(new TextDecoder().decode(new Uint8Array(buffer, start + 4, length)))
+    const body = start + 4 + length
+    for (const columns of Object.values(frame.sources ?? {})) {
+      for (const [name, [offset, width, shape]] of Object.entries(columns)) {
+        const count = shape.reduce((a, b) => a * b, 1)
+        const values = new (width === 8 ? Float64Array : Float32Array)(buffer, body + offset, count)
+        columns[name] = shape.length === 1 ? values : [image(values, shape)]
+      }
     }
+    frames.push(frame)
+    start = body + (frame.next?.[0] ?? Infinity)
   }
-  return frame
+  return frames
+}
+
+/** Shows a message's frames at their spacing. A new message overtakes the last, so a slider never waits. */
+function createReel(show) {
+  let waiting = []
+  let timer
+  const advance = () => {
+    const frame = waiting.shift()
+    show(frame)
+    if (waiting.length) timer = setTimeout(advance, frame.next[1])
+  }
+  return (packet) => {
+    clearTimeout(timer)
+    // Each frame holds only what changed, so none may be left out.
+    waiting.forEach(show)
+    waiting = unpack(packet)
+    advance()
+  }
 }
 
 function image(values, shape) {

@@ -1,8 +1,5 @@
 """A screen's frames without a browser."""
 
-import json
-import struct
-
 import numpy as np
 import pytest
 
@@ -10,17 +7,19 @@ from immp_app import Settings
 from immp_app._dashboard import _SCREENS, CATALOG
 from immp_app.live._scene import Scene
 from immp_app.streaming._director import Cue
+from tests.frames import split
 
 
 def unpack(message):
-    (length,) = struct.unpack_from("<I", message)
-    frame = json.loads(message[4 : 4 + length])
-    for columns in frame.get("sources", {}).values():
-        for name, (offset, width, shape) in columns.items():
-            assert (4 + length + offset) % width == 0
-            values = np.frombuffer(message, f"<f{width}", int(np.prod(shape)), 4 + length + offset)
-            columns[name] = values.reshape(shape)
-    return frame
+    frames = []
+    for frame, body in split(message):
+        for columns in frame.get("sources", {}).values():
+            for name, (offset, width, shape) in columns.items():
+                assert (body + offset) % width == 0
+                values = np.frombuffer(message, f"<f{width}", int(np.prod(shape)), body + offset)
+                columns[name] = values.reshape(shape)
+        frames.append(frame)
+    return frames
 
 
 class Rehearsal:
@@ -43,8 +42,10 @@ class Rehearsal:
 
     def frame(self, *actions):
         message = self.director.render(Cue(self._scene, self._plots, actions))
-        for section, entries in (unpack(message) if message else {}).items():
-            self.shown[section].update(entries)
+        self.frames = unpack(message or b"")
+        for frame in self.frames:
+            for section, shown in self.shown.items():
+                shown.update(frame.get(section, {}))
         return self
 
     def set(self, **values):

@@ -1,14 +1,18 @@
 import asyncio
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import immp_core as immp
+from immp_app.streaming import _director
 from immp_app.streaming._buffers import History, extremes
 from immp_app.streaming._frame import Frame
 from immp_app.streaming._loop import MOST_IN_FLIGHT, FrameLoop
 from immp_app.streaming._pace import STEP_BUDGET, Pace
+from immp_app.streaming._workers import RUNNING
 from tests.loops import run_async
 
 
@@ -21,13 +25,13 @@ def test_a_frame_carries_only_what_changed(unpack):
         frame.range("axis", 0, 1)
         return frame.pack()
 
-    assert set(unpack(draw([0.1]))["sources"]) == {"fixed", "moving"}
+    assert set(unpack(draw([0.1]))[0]["sources"]) == {"fixed", "moving"}
     assert draw([0.1]) is None
-    second = unpack(draw([1 + 1e-12, np.inf]))
+    (second,) = unpack(draw([1 + 1e-12, np.inf]))
     assert list(second) == ["sources"]
     assert second["sources"]["moving"]["y"].tolist() == [1 + 1e-12, 1e30]
     frame.forget()
-    assert unpack(draw([0.1]))["ranges"] == {"axis": [0, 1]}
+    assert unpack(draw([0.1]))[0]["ranges"] == {"axis": [0, 1]}
 
 
 @given(st.lists(st.integers(1, 25), max_size=30))
@@ -57,6 +61,26 @@ def test_pace_follows_the_speed_until_the_budget_binds():
             steps = pace.steps(speed, 1 / 30 + jitter * 30 / speed)
             pace.spent(steps, steps * seconds_a_step)
         assert steps == expected
+
+
+@pytest.mark.parametrize(("pages", "frames"), [(1, 1), (30, 4)])
+def test_a_crowds_late_turn_holds_the_frames_in_between(rehearse, monkeypatch, pages, frames):
+    now = 100.0
+    monkeypatch.setattr(type(RUNNING), "pages", pages)
+    monkeypatch.setattr(_director, "time", Mock(monotonic=lambda: now, thread_time=lambda: 0.0))
+    page = rehearse(n=50, speed=40, playing=True)
+    for _ in range(3):
+        now, before = now + 0.3, page.run.steps
+        page.frame()
+    assert page.run.steps - before == 12
+    assert [frame["next"][1] for frame in page.frames[:-1]] == [75] * (frames - 1)
+
+    alone = immp.Simulation(page.run.scene.model, **page.run.scene.dynamics, seed=1)
+    alone.run(before)
+    expected = alone.run(12, every=12 // frames, keep_positions=True).positions
+    assert np.array([frame["sources"]["profile"]["q"] for frame in page.frames]) == pytest.approx(expected)
+    now += 0.3
+    assert len(page.set(dt=0.02).frames) == 1
 
 
 class Endless:

@@ -3,12 +3,13 @@
 import asyncio
 import json
 import re
-import struct
 import time
 from urllib.parse import urljoin, urlsplit
 
 from tornado.httpclient import AsyncHTTPClient, HTTPRequest
 from tornado.websocket import WebSocketClosedError, websocket_connect
+
+from tests.frames import split
 
 FIRST_SCREENFUL = ["profile", "drift", "spectrum", "acceptance"]
 
@@ -143,11 +144,15 @@ class Client:
                 self.tell("PlotBoard", type="ready", visible=self.visible)
 
     def _play(self, number, packet):
-        self.frames.append(time.monotonic())
-        (length,) = struct.unpack_from("<I", packet)
-        for section, entries in json.loads(packet[4 : 4 + length]).items():
-            self.shown.setdefault(section, {}).update(entries)
-            if section == "sources":
-                self.changed_at.update(dict.fromkeys(entries, self.frames[-1]))
+        # As in the browser, frames that a new message overtakes are never seen.
+        at = now = time.monotonic()
+        while self.frames and self.frames[-1] > now:
+            self.frames.pop()
+        for frame, _ in split(packet):
+            self.frames.append(at)
+            at += frame.pop("next", (0, 0))[1] / 1000
+            for section, entries in frame.items():
+                self.shown.setdefault(section, {}).update(entries)
+            self.changed_at.update(dict.fromkeys(frame.get("sources", ()), self.frames[-1]))
         if self.acknowledges:
             self.tell("PlotBoard", type="painted", number=number)

@@ -15,7 +15,7 @@ from immp_app.live._chain import ChainRun
 from immp_app.live._scene import Scene
 from immp_app.streaming import _workers
 from immp_app.streaming._loop import FrameLoop
-from immp_app.streaming._pace import STEP_BUDGET, Pace
+from immp_app.streaming._pace import STEP_BUDGET, Pace, frames_for
 from immp_app.streaming._workers import Allowance, Turns
 from tests.browser.harness import until
 from tests.loops import run_async
@@ -140,7 +140,7 @@ def test_a_crowds_frames_leave_time_for_measurements_only_while_those_queue(runn
         loop = FrameLoop(Mock(), Mock(), pytest.fail)
         loop._home = Mock()
         loop.begin()
-        return 1 / (loop._due - loop._began)
+        return 1 / frames_for(loop._due - loop._began)[1]
 
     finished = threading.Event()
     slices = [_workers.SURVEYS.submit(finished.wait) for _ in range(10)]
