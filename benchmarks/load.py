@@ -96,6 +96,7 @@ def hall(browser: Browser, options: argparse.Namespace) -> None:
                 f"{slider:21.0f}{in_browser:9.0f}{memory:12.1f}{cost:16.2f}{'yes' if holds else 'no':>7}",
                 flush=True,
             )
+            assert not visitor.faults, visitor.faults
             visitor.close()
             _crowd.run(_crowd.leave(clients))
             assert not server.complaints(), server.log()
