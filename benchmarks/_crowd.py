@@ -103,7 +103,7 @@ async def drag(client: Client, model: str, seconds: float) -> None:
 
 
 async def drag_to_the_ends(client: Client, model: str, seconds: float) -> None:
-    """Drags one slider after another from end to end, and leaves each where a step costs most."""
+    """Drags one slider after another from end to end: ε to its stiffest, the rest to their largest."""
     until = time.monotonic() + seconds
     for name in cycle(("speed", "n", "epsilon", "nu_bar", "dt")):
         stops = list(_stops(name, model)[:: -1 if name == "epsilon" else 1])

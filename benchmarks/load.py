@@ -13,10 +13,11 @@ from playwright.sync_api import Browser, sync_playwright
 
 from benchmarks import _crowd
 from benchmarks.page import QUERY, WATCH_PAINTS, WATCH_SLIDERS, nudge
+from immp_app._catalog import CATALOG
 from tests.browser.harness import Server, Visitor, launch
-from tests.hosting.client import FIRST_SCREENFUL, Client, as_map, eventually
+from tests.hosting.client import Client, as_map, eventually
 
-_EVERY_PLOT = [*FIRST_SCREENFUL, "map", "modes", "length", "midpoint", "molecule", "histogram", "ratio"]
+_EVERY_PLOT = sorted({key for entry in CATALOG.values() for key in entry.plots})
 _AS_IN_THE_IMAGE = {"PYTHONMALLOC": "malloc", "OPENBLAS_NUM_THREADS": "1"}
 _LONG_STUDY = "transitions"
 _DEAREST = {
