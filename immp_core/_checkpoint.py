@@ -3,8 +3,10 @@
 import dataclasses
 import io
 import json
+import math
 import os
 import zipfile
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -12,28 +14,29 @@ import numpy as np
 
 import immp_core
 from immp_core import _checks
-from immp_core._draws import Draws
 from immp_core._engine import Engine, Settings, State
 from immp_core._files import write_atomically
 from immp_core._recording import MOST_STEPS, Clock, Replicas
 from immp_core.kernels._tape import CEILING, DIVERGED, DRIFT, STEPS
 from immp_core.models._model import Model, check_model
 
-_FORMAT = "immp-checkpoint"
+# A simulation's arrays have no replica axis, and its tallies are in the header. An ensemble's are arrays.
+_SIMULATION, _ENSEMBLE = "immp-checkpoint", "immp-ensemble-checkpoint"
+_CLASSES = {_SIMULATION: "Simulation", _ENSEMBLE: "Ensemble"}
 _VERSION = 1
 _HEADER = "header.json"
-_LARGEST_MEMBER = 2**28
+_LARGEST_HEADER = 2**24
 
 
 class _Refusal(ValueError):
     """The file is sound, but cannot be resumed as asked."""
 
 
-def write_checkpoint(path: str | os.PathLike[str], replicas: Replicas, changes: int) -> None:
+def write_checkpoint(path: str | os.PathLike[str], replicas: Replicas, changes: int, ensemble: bool) -> None:
     model = replicas.engine.model
     settings = dataclasses.asdict(replicas.engine.settings)
     header = {
-        "format": _FORMAT,
+        "format": _ENSEMBLE if ensemble else _SIMULATION,
         "version": _VERSION,
         "model": type(model).__name__,
         "parameters": model._description(),
@@ -41,27 +44,36 @@ def write_checkpoint(path: str | os.PathLike[str], replicas: Replicas, changes: 
         "seed": replicas.seed,
         "changes": changes,
         "clock": replicas.clock._asdict(),
-        "steps": replicas.steps,
-        "diverged": replicas.all_diverged,
-        "energy_drift": replicas.sums[0, DRIFT],
-        "blow_up_error": replicas.sums[0, CEILING],
     }
+    tallies: dict[str, Any] = {
+        "steps": replicas.counts[:, STEPS],
+        "diverged": replicas.counts[:, DIVERGED] != 0,
+        "energy_drift": replicas.sums[:, DRIFT],
+        "blow_up_error": replicas.sums[:, CEILING],
+    }
+    if ensemble:
+        header["replicas"], arrays = replicas.count, replicas.state | tallies
+    else:
+        header |= {name: values.item() for name, values in tallies.items()}
+        arrays = {name: values[0] for name, values in replicas.state.items()}
     content = io.BytesIO()
     with zipfile.ZipFile(content, "w") as archive:
         archive.writestr(zipfile.ZipInfo(_HEADER), json.dumps(header, indent=1))
-        for name, values in replicas.state.items():
-            with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w") as member:
-                np.save(member, values[0], allow_pickle=False)
+        for name, values in arrays.items():
+            with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=ensemble) as member:
+                np.save(member, values, allow_pickle=False)
     write_atomically(_check_path(path).resolve(), content.getvalue())
 
 
-def read_checkpoint(path: str | os.PathLike[str], model: Model | None) -> tuple[Replicas, int]:
+def read_checkpoint(
+    path: str | os.PathLike[str], model: Model | None, ensemble: bool
+) -> tuple[Replicas, int]:
     if model is not None:
         check_model(model)
     with _check_path(path).open("rb") as file:
         try:
             with zipfile.ZipFile(file) as archive:
-                return _read(archive, model)
+                return _read(archive, model, ensemble)
         except _Refusal as error:
             raise ValueError(f"{path} {error}") from None
         # What zipfile, JSON and NumPy raise on damaged bytes is many things, and not documented.
@@ -76,43 +88,59 @@ def _check_path(path: object) -> Path:
     return Path(path).expanduser()
 
 
-def _read(archive: zipfile.ZipFile, given: Model | None) -> tuple[Replicas, int]:
-    header = json.loads(_member(archive, _HEADER))
-    if header["format"] != _FORMAT:
+def _read(archive: zipfile.ZipFile, given: Model | None, ensemble: bool) -> tuple[Replicas, int]:
+    header = json.loads(_member(archive, _HEADER, _LARGEST_HEADER))
+    if header["format"] not in _CLASSES:
         raise ValueError(f"its format is {header['format']!r}")
     if _checks.integer("version", header["version"], 1) > _VERSION:
         raise _Refusal(
             f"has format version {header['version']}, and this release reads up to {_VERSION}: upgrade"
         )
+    if (header["format"] == _ENSEMBLE) != ensemble:
+        saver = _CLASSES[header["format"]]
+        raise _Refusal(f"was written by {saver}.save: open it with {saver}.load")
     settings = header["settings"] | {"nu_bar": float(header["settings"]["nu_bar"])}
     engine = _model(header, given)._engine(Settings(**settings))
-    steps = _checks.integer("steps", header["steps"], 0, MOST_STEPS)
+    lead = (_checks.integer("replicas", header["replicas"], 1, 2**31),) if ensemble else ()
+    state = _state(archive, engine, lead)
+
+    def tally(name: str, check: Callable[..., Any], *limits: float) -> Any:
+        if not ensemble:
+            return check(name, header[name], *limits)
+        values = _array(archive, name, lead)
+        for extreme in values.min(), values.max():
+            check(name, extreme, *limits)
+        return values
+
+    steps = tally("steps", _checks.integer, 0, MOST_STEPS)
     clock = Clock(
         _checks.real("time", header["clock"]["time"], 0),
-        _checks.integer("steps", header["clock"]["steps"], 0, steps),
+        _checks.integer("steps", header["clock"]["steps"], 0, np.min(steps)),
     )
-    replicas = Replicas(
-        engine, _state(archive, engine), _checks.integer("seed", header["seed"], 0, 2**63 - 1), clock
-    )
-    replicas.counts[0, STEPS] = steps
-    replicas.counts[0, DIVERGED] = _checks.flag("diverged", header["diverged"])
-    replicas.sums[0, DRIFT] = _checks.real("energy_drift", header["energy_drift"])
-    replicas.sums[0, CEILING] = _checks.real("blow_up_error", header["blow_up_error"], 0)
+    replicas = Replicas(engine, state, _checks.integer("seed", header["seed"], 0, 2**63 - 1), clock)
+    replicas.counts[:, STEPS] = steps
+    replicas.counts[:, DIVERGED] = tally("diverged", _checks.flag)
+    replicas.sums[:, DRIFT] = tally("energy_drift", _checks.real)
+    replicas.sums[:, CEILING] = tally("blow_up_error", _checks.real, 0)
     return replicas, _checks.integer("changes", header["changes"], 0)
 
 
-def _member(archive: zipfile.ZipFile, name: str) -> bytes:
+def _member(archive: zipfile.ZipFile, name: str, largest: int) -> bytes:
     if name not in archive.namelist():
         raise KeyError(name)
-    if archive.getinfo(name).file_size > _LARGEST_MEMBER:
-        raise ValueError(f"{name} is larger than {_LARGEST_MEMBER:,} bytes")
+    if (size := archive.getinfo(name).file_size) > largest:
+        raise ValueError(f"{name} is larger than {largest:,} bytes")
+    try:
+        _checks.memory(name, 8 * size, "free some, or use a larger machine")
+    except ValueError as error:
+        raise _Refusal(f"is too large to open: {error}") from None
     return archive.read(name)
 
 
 def _model(header: dict[str, Any], given: Model | None) -> Model:
     name, parameters = header["model"], header["parameters"]
     if given is not None:
-        if (type(given).__name__, json.loads(json.dumps(given._description()))) != (name, parameters):
+        if type(given).__name__ != name or not given._matches(parameters):
             raise _Refusal(f"was saved with a {name} that differs from the model passed, {given!r}")
         return given
     kind = getattr(immp_core, name) if name in immp_core.__all__ else None
@@ -121,13 +149,17 @@ def _model(header: dict[str, Any], given: Model | None) -> Model:
     return kind(**parameters)
 
 
-def _state(archive: zipfile.ZipFile, engine: Engine) -> State:
+def _state(archive: zipfile.ZipFile, engine: Engine, lead: tuple[int, ...]) -> State:
     # Kernels do not check indices, so every array must have the very shape that the engine would give it.
-    q = engine.model._shape_at_start("cold")[None]
-    pattern = engine.launch(engine.place(q, Draws(0)), np.zeros_like(q))
-    return {name: _array(archive, name, values.shape[1:]) for name, values in pattern.items()}
+    return {
+        name: _checks.array(name, _array(archive, name, lead + shape)).reshape(-1, *shape)
+        for name, shape in engine.shapes.items()
+    }
 
 
 def _array(archive: zipfile.ZipFile, name: str, shape: tuple[int, ...]) -> Any:
-    stored = np.load(io.BytesIO(_member(archive, f"{name}.npy")), allow_pickle=False)
-    return _checks.array(name, stored, shape)[None]
+    content = _member(archive, f"{name}.npy", _LARGEST_HEADER + 8 * math.prod(shape))
+    stored = np.load(io.BytesIO(content), allow_pickle=False)
+    if stored.shape != shape:
+        raise ValueError(f"{name} must have shape {shape}, not {stored.shape}")
+    return stored

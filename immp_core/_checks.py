@@ -3,7 +3,8 @@
 import math
 import numbers
 import secrets
-from collections.abc import Sequence
+import warnings
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -89,6 +90,19 @@ def array(name: str, value: Any, shape: tuple[int, ...] | None = None, *, infini
     if np.isnan(given).any() or not (infinite or np.isfinite(given).all()):
         raise ValueError(f"{name} must hold finite numbers only")
     return np.array(given, dtype=np.float64, order="C")
+
+
+def warn_unless_finite(observed: Mapping[str, Floats], stacklevel: int = 3) -> None:
+    """Name each observable whose formula has left its domain. The values are kept, as the rest are sound."""
+    for name, values in observed.items():
+        if count := values.size - np.count_nonzero(np.isfinite(values)):
+            warnings.warn(
+                f"the observable {name!r} is NaN or infinite in {count:,} of {values.size:,} samples, which "
+                "lie outside the domain of its formula. To keep a coordinate out of there, declare its "
+                "symbol positive or negative, or give the energy an infinite wall",
+                RuntimeWarning,
+                stacklevel=stacklevel,
+            )
 
 
 def memory(what: str, size: int, hint: str) -> None:

@@ -14,7 +14,7 @@ from immp_core.models._harmonic import HarmonicChain
 from immp_core.models._model import Model
 from immp_core.theory._acceptance import expected_acceptance
 
-_SHORTEST, _LONGEST = 1e-18, 1e11
+_SHORTEST, _LONGEST = 1e-30, 1e11
 _DEFAULT_COORDINATES = 2**20
 
 

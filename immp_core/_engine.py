@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from immp_core import _checks
-from immp_core._arrays import Floats
+from immp_core._arrays import Flags, Floats
 from immp_core._draws import Draws
 from immp_core.kernels._tape import Tape
 
@@ -16,10 +16,16 @@ if TYPE_CHECKING:
     from immp_core.models._model import Model
 
 FIXMAN_MODES = ("force", "metropolis", "reweight", "none")
+MOST_FRICTION = 1e18  # leaves room for molecules timed in seconds
 
 # Contiguous arrays that lead with the replica axis: "q" and "v", of shape (replicas, *model.shape), and
 # whatever else the next step depends on. A checkpoint stores exactly these.
 State = dict[str, Floats]
+
+
+def choose(flags: Flags, flagged: State, other: State) -> State:
+    """The replicas of `flagged` where `flags` is set, and those of `other` elsewhere."""
+    return {name: np.where(flags, flagged[name].T, values.T).T.copy() for name, values in other.items()}
 
 
 @dataclass(frozen=True)
@@ -38,8 +44,10 @@ class Settings:
         checked = {
             "nu_bar": check_nu_bar(self.nu_bar),
             "dt": _checks.real("dt", self.dt, 0, 1e12, above=True),
-            "gamma": _checks.real("gamma", self.gamma, 0, 1e12),
-            "gamma_z": None if self.gamma_z is None else _checks.real("gamma_z", self.gamma_z, 0, 1e12),
+            "gamma": _checks.real("gamma", self.gamma, 0, MOST_FRICTION),
+            "gamma_z": None
+            if self.gamma_z is None
+            else _checks.real("gamma_z", self.gamma_z, 0, MOST_FRICTION),
             "metropolis": _checks.flag("metropolis", self.metropolis),
             "fixman": _checks.choice("fixman", self.fixman, FIXMAN_MODES),
             "substeps": check_substeps(self.substeps),
@@ -94,6 +102,11 @@ class Engine(ABC):
         """The names of the columns that `advance` records."""
         return self.model.observables
 
+    @property
+    def shapes(self) -> dict[str, tuple[int, ...]]:
+        """The shape of each variable of one replica's state."""
+        return dict.fromkeys("qv", self.model.shape)
+
     @abstractmethod
     def advance(self, state: State, tape: Tape) -> None:
         """Step every replica in place while it is `running`, in one compiled call."""
@@ -106,11 +119,11 @@ class Engine(ABC):
     def thermalize(self, positions: State, draws: Draws) -> State:
         """The whole state at `positions`, with velocities drawn from equilibrium."""
 
-    def launch(self, positions: State, v: Floats) -> State:
-        """The whole state at `positions` with velocity `v`."""
+    def launch(self, positions: State, v: Floats, kept: State | None = None) -> State:
+        """The whole state at `positions` with velocity `v`. What those leave free comes from `kept`."""
         return {**positions, "v": v}
 
-    def place(self, q: Floats, draws: Draws) -> State:
+    def place(self, q: Floats, kept: State | None = None) -> State:
         """Complete the user's `q` to positions such as `Model._draw` gives, or refuse it."""
         return {"q": q}
 
@@ -126,17 +139,13 @@ class Engine(ABC):
         """The part of a state that `Model._draw` gives."""
         return {"q": state["q"]}
 
-    def observe(self, state: State) -> dict[str, Floats]:
-        """What `advance` would record for this state: `observables`, then "weight" if `weighted`."""
-        return self.model._observe(state["q"])
+    def observe(self, state: State) -> list[Floats]:
+        """What `advance` would record for this state: `observables`, then the weight if `weighted`."""
+        return list(self.model._observe(state["q"]).values())
 
     def equilibrium(self, draws: Draws) -> State:
         return self.thermalize(self.model._draw(draws.fork("positions")), draws.fork("velocities"))
 
+    @abstractmethod
     def adopt(self, previous: "Engine", state: State, draws: Draws) -> State:
         """Carry a state over from another engine, keeping equilibrium. It must not be modified."""
-        if previous.model != self.model:
-            return self.equilibrium(draws)
-        if previous.settings.nu_bar != self.settings.nu_bar:
-            return self.thermalize(previous.positions(state), draws)
-        return state

@@ -18,6 +18,7 @@ from immp_core.kernels._tape import (
     ENERGY_ERROR,
     OBSERVED,
     STEPS,
+    TOTAL_ENERGY,
     Tape,
 )
 from immp_core.trace import Trace
@@ -128,6 +129,9 @@ class Recording:
             positions = self._positions[which, :rows].reshape(series.shape[1:] + engine.model.shape)
         first = self.origin - replicas.clock.steps + self.every
         elapsed = np.arange(first, first + rows * self.every, self.every)
+        observed = {name: series[column] for column, name in enumerate(engine.observables, OBSERVED)}
+        if not np.isfinite(series[OBSERVED:]).all():
+            _checks.warn_unless_finite(observed, stacklevel=4)
         return Trace(
             time=replicas.clock.time + elapsed * engine.settings.dt,
             energy_error=series[ENERGY_ERROR],
@@ -135,10 +139,12 @@ class Recording:
             positions=positions,
             steps=steps,
             cancelled=cancelled,
-            _series={name: series[column] for column, name in enumerate(engine.observables, OBSERVED)},
+            _series=observed,
             _weights=series[-1] if engine.weighted else None,
             _counts=replicas.counts - self._counts_before,
             _causes=engine.causes,
+            energy=series[TOTAL_ENERGY],
+            _every=self.every,
         )
 
     def _hold_diverged(self, rows: int) -> None:
@@ -147,9 +153,9 @@ class Recording:
         stopped = np.flatnonzero(replicas.counts[:, DIVERGED])
         if not len(stopped):
             return
-        observed = engine.observe({name: values[stopped] for name, values in replicas.state.items()})
-        names = engine.observables + ("weight",) * engine.weighted
-        last = [np.zeros(len(stopped)), replicas.sums[stopped, DRIFT], *(observed[name] for name in names)]
+        state = {name: values[stopped] for name, values in replicas.state.items()}
+        last = [np.zeros(len(stopped)), replicas.sums[stopped, DRIFT], engine.energy(state)]
+        last += engine.observe(state)
         for replica, values in zip(stopped, np.transpose(last), strict=True):
             rest = slice(max(replicas.counts[replica, STEPS] - self.origin, 0) // self.every, rows)
             self._series[replica, :, rest] = values[:, None]

@@ -1,6 +1,8 @@
 """What `Simulation` and `Ensemble` share: settings, starts, and changes on the way."""
 
 import dataclasses
+import os
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,8 +10,9 @@ from numpy.typing import ArrayLike
 
 from immp_core import _checks
 from immp_core._arrays import Floats
+from immp_core._checkpoint import write_checkpoint
 from immp_core._draws import Draws
-from immp_core._engine import Engine, Settings, State
+from immp_core._engine import Engine, Settings, State, choose
 from immp_core._recording import Clock, Replicas
 from immp_core.kernels._tape import DIVERGED
 from immp_core.models._model import Model, check_model
@@ -37,19 +40,10 @@ class Sampler:
     ) -> None:
         seed, start = _checks.seed(seed), _checks.choice("start", start, STARTS)
         engine, draws = _engine_for(model, settings, count), Draws(seed, count)
-        if start == "equilibrium":
-            state = self._state(engine, draws, q, v)
-        else:
-            shape = model._shape_at_start(start) if q is None else q
-            state = self._state(engine, draws, shape, np.zeros(model.shape) if v is None else v)
-        if s is not None or u is not None:
-            if "s" not in state:
-                raise ValueError(f"s and u cannot be set: this {type(model).__name__} carries neither")
-            s, u = (
-                x if x is None else self._spread(n, x, state[n].shape[1:], count)
-                for n, x in (("s", s), ("u", u))
-            )
-            state = engine.with_fast(state, s, u)
+        if start != "equilibrium":
+            q = model._shape_at_start(start) if q is None else q
+            v = np.zeros(model.shape) if v is None else v
+        state = self._with_fast(engine, self._state(engine, draws, q, v), s, u)
         self._replicas, self._changes = Replicas(engine, state, seed, Clock(0.0, 0)), 0
 
     def _state(
@@ -62,19 +56,27 @@ class Sampler:
     ) -> State:
         """The state with the given q and v. One not given comes from `kept`, or else from equilibrium."""
         shape, count = engine.model.shape, draws.count
+        if q is None and v is None:
+            return kept or engine.equilibrium(draws)
         velocity = self._spread("v", v, shape, count) if v is not None else kept["v"] if kept else None
         if q is not None:
-            positions = engine.place(self._spread("q", q, shape, count), draws.fork("positions"))
-        elif kept:
-            positions = engine.positions(kept)
+            positions = engine.place(self._spread("q", q, shape, count), kept)
         else:
-            state = engine.equilibrium(draws)
-            if velocity is None:
-                return state
-            positions = engine.positions(state)
+            positions = engine.positions(kept or engine.equilibrium(draws))
         if velocity is None:
             return engine.thermalize(positions, draws.fork("velocities"))
-        return engine.launch(positions, velocity)
+        return engine.launch(positions, velocity, kept)
+
+    def _with_fast(self, engine: Engine, state: State, s: ArrayLike | None, u: ArrayLike | None) -> State:
+        if s is None and u is None:
+            return state
+        if "s" not in state:
+            raise ValueError(f"s and u cannot be set: this {type(engine.model).__name__} carries neither")
+        count, rows = state["s"].shape
+        given = (
+            None if x is None else self._spread(name, x, (rows,), count) for name, x in (("s", s), ("u", u))
+        )
+        return engine.with_fast(state, *given)
 
     def _spread(self, name: str, value: ArrayLike, shape: tuple[int, ...], count: int) -> Floats:
         given = _checks.array(name, value)
@@ -88,27 +90,45 @@ class Sampler:
 
         The run carries on, and stays in equilibrium if it was. A new `nu_bar` keeps q and maps v to the new
         mass. With a new model, a harmonic chain keeps its shape and a curved model its slow motion, as far
-        as they can; the rest is drawn afresh, as is a run that has diverged. The energy drift restarts.
+        as they can; the rest is drawn afresh, as is a replica that has diverged. The energy drift restarts,
+        unless nothing has changed.
         """
         for name in changes:
             if name not in _CHANGEABLE:
                 raise TypeError(f"update cannot change {name!r}, only {', '.join(_CHANGEABLE)}")
-        old = self._replicas
+        old, draws = self._replicas.engine, self._next_draws()
         model = changes.pop("model", self.model)
-        engine = _engine_for(model, dataclasses.replace(old.engine.settings, **changes), old.count)
-        if self.diverged:
-            self._carry_on(engine, engine.equilibrium(self._next_draws()))
-        elif (engine.model, engine.settings) != (old.engine.model, old.engine.settings):
-            self._carry_on(engine, engine.adopt(old.engine, old.state, self._next_draws()))
+        engine = _engine_for(model, dataclasses.replace(old.settings, **changes), draws.count)
+        if self.diverged or (engine.model, engine.settings) != (old.model, old.settings):
+            state = self._renew(
+                lambda kept: engine.adopt(old, kept, draws) if kept else engine.equilibrium(draws)
+            )
+            self._carry_on(engine, state)
 
-    def set_state(self, q: ArrayLike | None = None, v: ArrayLike | None = None) -> None:
-        """Replace the positions, the velocities or both, and restart the energy drift.
+    def set_state(
+        self,
+        q: ArrayLike | None = None,
+        v: ArrayLike | None = None,
+        s: ArrayLike | None = None,
+        u: ArrayLike | None = None,
+    ) -> None:
+        """Replace the positions, the velocities or a curved model's s and u, and restart the energy drift.
 
-        What is not given is kept, unless the run has diverged: then it is drawn from equilibrium.
+        What is not given is kept, unless the replica has diverged: then it is drawn from equilibrium.
+        s and u follow q and v, so that `set_state(v=-sim.v)` reverses the whole motion, at ε = 0 too.
         """
-        old = self._replicas
-        kept = None if self.diverged else old.state
-        self._carry_on(old.engine, self._state(old.engine, self._next_draws(), q, v, kept))
+        engine, draws = self._replicas.engine, self._next_draws()
+        state = self._renew(lambda kept: self._state(engine, draws, q, v, kept))
+        self._carry_on(engine, self._with_fast(engine, state, s, u))
+
+    def _renew(self, make: Callable[[State | None], State]) -> State:
+        """The state that `make` gives from the present one, or from None for the replicas that diverged."""
+        state, diverged = self._replicas.state, self._replicas.counts[:, DIVERGED] != 0
+        if diverged.all() or not diverged.any():
+            return make(None if diverged.any() else state)
+        # A sound replica stands in for each wrecked one, which `make` might refuse.
+        rows = np.where(diverged, diverged.argmin(), np.arange(len(diverged)))
+        return choose(diverged, make(None), make({name: values[rows] for name, values in state.items()}))
 
     def _next_draws(self) -> Draws:
         return Draws(self.seed, self._replicas.count, purpose=f"change {self._changes}")
@@ -116,6 +136,36 @@ class Sampler:
     def _carry_on(self, engine: Engine, state: State) -> None:
         self._replicas = Replicas(engine, state, self.seed, Clock(self.time, self.steps))
         self._changes += 1
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a checkpoint from which `load` resumes bit for bit. A failed write changes nothing."""
+        write_checkpoint(path, self._replicas, self._changes, ensemble=self._takes_many)
+
+    @property
+    def q(self) -> Floats:
+        """A copy of the positions. An ensemble's state leads with the replica axis."""
+        return self._variable("q")
+
+    @property
+    def v(self) -> Floats:
+        """A copy of the velocities."""
+        return self._variable("v")
+
+    @property
+    def s(self) -> Floats:
+        """A copy of a curved model's scaled fast coordinates ξ(q)/ε."""
+        return self._variable("s")
+
+    @property
+    def u(self) -> Floats:
+        """A copy of the rates of change of `s`."""
+        return self._variable("u")
+
+    def _variable(self, name: str) -> Floats:
+        if name not in self._replicas.state:
+            raise AttributeError(f"this simulation of {type(self.model).__name__} carries no {name}")
+        values = self._replicas.engine.variable(self._replicas.state, name)
+        return (values if self._takes_many else values[0]).copy()
 
     @property
     def model(self) -> Model:

@@ -47,7 +47,9 @@ def _curved_times(model: CurvedModel, positions: State, draws: Draws) -> tuple[f
     """The slowest T₀ among the observables; and T₀ and c of each fast coordinate."""
     plain = model._engine(Settings(0.0 if model.epsilon else 1.0, 1.0))
     state = plain.thermalize(positions, draws.fork("velocities"))
-    instant = 1e-7 * model._length / max(_speed(state["v"]).max(), 1e-100)
+    # Short beside the model's lengths, so that hardly any angle wraps round, yet long beside rounding.
+    moves = np.maximum(1e-7 * model._scales.q, 1e-13 * _speed(state["q"]).ravel())
+    instant = 1 / max((_speed(state["v"]).ravel() / moves).max(), 1e-100)
     before, after = model._observe(state["q"]), model._observe(state["q"] + instant * state["v"])
     speeds = {name: _speed(after[name] - before[name]) / instant for name in before}
     slow = [name for name in before if name not in model._observables_of_s and speeds[name] > 0]

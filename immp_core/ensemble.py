@@ -1,15 +1,16 @@
 """Many independent trajectories at once."""
 
+import os
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, Self
 
 from numpy.typing import ArrayLike
 
 from immp_core import _checks
-from immp_core._arrays import Floats
+from immp_core._checkpoint import read_checkpoint
 from immp_core._engine import Settings
 from immp_core._processors import processors
 from immp_core._recording import Recording
@@ -55,7 +56,7 @@ class Ensemble(Sampler):
         substeps: int = 1,
         threads: int | None = None,
     ) -> None:
-        self._threads = processors() if threads is None else _checks.integer("threads", threads, 1, 1024)
+        self._threads = _check_threads(threads)
         settings = Settings(nu_bar, dt, gamma, gamma_z, metropolis, fixman, substeps)
         self._begin(model, settings, _checks.integer("replicas", replicas, 1, 2**31), seed, start, q, v, s, u)
 
@@ -126,15 +127,15 @@ class Ensemble(Sampler):
     def replicas(self) -> int:
         return self._replicas.count
 
-    @property
-    def q(self) -> Floats:
-        """A copy of the positions, of shape (replicas, *model.shape)."""
-        return self._replicas.state["q"].copy()
-
-    @property
-    def v(self) -> Floats:
-        """A copy of the velocities."""
-        return self._replicas.state["v"].copy()
+    @classmethod
+    def load(
+        cls, path: str | os.PathLike[str], model: Model | None = None, *, threads: int | None = None
+    ) -> Self:
+        """Resume from a checkpoint. A file holds no code, so a `SymbolicModel` must be passed again."""
+        ensemble = cls.__new__(cls)
+        ensemble._threads = _check_threads(threads)
+        ensemble._replicas, ensemble._changes = read_checkpoint(path, model, ensemble=True)
+        return ensemble
 
     def __repr__(self) -> str:
         return f"<Ensemble of {self.replicas:,} × {self._describe()}>"
@@ -155,6 +156,10 @@ def run_ensemble(
     return Ensemble(model, replicas, **settings).run(
         steps, every, keep_positions, progress=progress, cancel=cancel
     )
+
+
+def _check_threads(threads: int | None) -> int:
+    return processors() if threads is None else _checks.integer("threads", threads, 1, 1024)
 
 
 def _check_cancel(cancel: Cancel) -> Callable[[], bool]:

@@ -5,8 +5,7 @@ from typing import Self
 
 from numpy.typing import ArrayLike
 
-from immp_core._arrays import Floats
-from immp_core._checkpoint import read_checkpoint, write_checkpoint
+from immp_core._checkpoint import read_checkpoint
 from immp_core._engine import Settings
 from immp_core._recording import Recording
 from immp_core._sampler import Sampler
@@ -70,26 +69,6 @@ class Simulation(Sampler):
         return recording.trace()
 
     @property
-    def q(self) -> Floats:
-        """A copy of the positions."""
-        return self._variable("q")
-
-    @property
-    def v(self) -> Floats:
-        """A copy of the velocities."""
-        return self._variable("v")
-
-    @property
-    def s(self) -> Floats:
-        """A copy of a curved model's scaled fast coordinates ξ(q)/ε."""
-        return self._variable("s")
-
-    @property
-    def u(self) -> Floats:
-        """A copy of the rates of change of `s`."""
-        return self._variable("u")
-
-    @property
     def energy(self) -> float:
         """The total energy βH, in kT."""
         return float(self._replicas.engine.energy(self._replicas.state)[0])
@@ -99,20 +78,11 @@ class Simulation(Sampler):
         """The sum of βΔH over the steps accepted since the start or the last change."""
         return float(self._replicas.sums[0, DRIFT])
 
-    def _variable(self, name: str) -> Floats:
-        if name not in self._replicas.state:
-            raise AttributeError(f"this simulation of {type(self.model).__name__} carries no {name}")
-        return self._replicas.engine.variable(self._replicas.state, name)[0].copy()
-
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a checkpoint from which `load` resumes bit for bit. A failed write changes nothing."""
-        write_checkpoint(path, self._replicas, self._changes)
-
     @classmethod
     def load(cls, path: str | os.PathLike[str], model: Model | None = None) -> Self:
         """Resume from a checkpoint. A file holds no code, so a `SymbolicModel` must be passed again."""
         simulation = cls.__new__(cls)
-        simulation._replicas, simulation._changes = read_checkpoint(path, model)
+        simulation._replicas, simulation._changes = read_checkpoint(path, model, ensemble=False)
         return simulation
 
     def __repr__(self) -> str:

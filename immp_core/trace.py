@@ -19,7 +19,8 @@ class Trace:
     """What one `run` call recorded: a row after every `every` steps.
 
     `trace[name]` is an observable's series. Series have shape (rows,), or (replicas, rows) from an
-    ensemble, and every number in them is finite. A run that blows up or is cancelled has fewer rows.
+    ensemble. They are finite, unless a warning named an observable that left its domain. A run that blows
+    up or is cancelled has fewer rows.
     """
 
     #: The time of each row, of shape (rows,).
@@ -38,6 +39,10 @@ class Trace:
     _weights: Floats | None
     _counts: Integers
     _causes: tuple[str, ...]
+    # The defaults of these two serve traces that were pickled without them.
+    #: The total energy βH in each row, in kT.
+    energy: Floats | None = None
+    _every: int = 1
 
     @property
     def observables(self) -> tuple[str, ...]:
@@ -72,11 +77,18 @@ class Trace:
     def diverged_by_replica(self) -> Flags:
         return self._counts[:, DIVERGED] != 0
 
+    @property
+    def _held(self) -> Flags:
+        """For each replica, the rows that only repeat its state from before it blew up."""
+        unreached = np.arange(len(self)) >= self._counts[:, STEPS, None] // self._every
+        return unreached & self.diverged_by_replica[:, None]
+
     def to_xarray(self) -> "xarray.DataTree":
         """The trace as ArviZ reads it, with dimensions `chain` (the replicas) and `draw` (the rows).
 
         The group `posterior` holds the observables, and `q` if it was kept. `sample_stats` holds
-        `energy_error`, `energy_drift`, each proposal's `acceptance_rate`, and `weight`, which ArviZ ignores.
+        `energy`, `energy_error`, `energy_drift`, each proposal's `acceptance_rate` and `diverging`, and
+        `weight`, which ArviZ ignores. A name that a file could not hold is changed, and kept as `long_name`.
         """
         return to_tree(self)
 

@@ -15,6 +15,8 @@ _RUNG = math.sqrt(2)
 _MOST_RUNGS = 60
 # A penalty is enough when its step is this close to the longest that any allowed penalty gives.
 _ENOUGH = 0.9
+# The multiples of the largest allowed penalty at which to look for a longer step.
+_BEYOND = (2, 8, 64, 4096)
 
 
 @dataclass(frozen=True)
@@ -28,7 +30,7 @@ class Tuning:
     #: Plain Verlet's step at the same rate; 0 at ε = 0.
     verlet_dt: float
     acceptance: float
-    #: Why ν̄ is no larger: the "step" no longer gains, or the "slow motion" would be slowed.
+    #: Why ν̄ is no larger: the "step" would gain no more, or it would, at a cost to the "slow motion".
     limit: Literal["step", "slow motion"]
 
     @property
@@ -88,7 +90,7 @@ def tune(
             return exact_critical_step(model, nu_bar, acceptance)
         return finder.find(nu_bar, acceptance)
 
-    ceiling = largest_penalty(model, lambda: finder.positions, seed, slowdown)
+    ceiling = min(largest_penalty(model, lambda: finder.positions, seed, slowdown), model._largest_penalty)
     steps = {0.0: step_at(0.0) if model.epsilon else (0.0, 0.0)}
     # Downwards, since the step is as flat below the penalties that act as it is above those that help.
     for rung in range(_MOST_RUNGS):
@@ -98,5 +100,9 @@ def tune(
         if steps[nu_bar][0] < 0.8 * enough or (rung >= 4 and steps[0.0][0] >= enough):
             break
     chosen = min(nu_bar for nu_bar, (dt, _) in steps.items() if dt >= enough)
-    limit: Literal["step", "slow motion"] = "slow motion" if chosen == ceiling else "step"
+    # A step that is flat up to the ceiling may yet gain beyond it, where the penalty only begins to act.
+    longest, largest = max(dt for dt, _ in steps.values()), model._largest_penalty
+    beyond = (min(factor * ceiling, largest) for factor in _BEYOND)
+    gains = any(_ENOUGH * step_at(nu_bar)[0] > longest for nu_bar in beyond)
+    limit: Literal["step", "slow motion"] = "slow motion" if gains else "step"
     return Tuning(chosen, *steps[chosen], steps[0.0][0], acceptance, limit)

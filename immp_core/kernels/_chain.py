@@ -13,6 +13,7 @@ from immp_core.kernels._noise import METROPOLIS, THERMOSTAT, fill_normals, unifo
 from immp_core.kernels._tape import (
     ACCEPTED,
     OBSERVED,
+    TOTAL_ENERGY,
     Tape,
     accepts_given,
     diverged,
@@ -93,6 +94,10 @@ def advance(
                     row = finish_step(tape, first + j, lane(error, j))
             if row >= 0:
                 record(tape, current.q, q.shape[1], first, count, live, row)
+                energy = forces.beta * (potential + kinetic)
+                for j in range(count):
+                    if live >> j & 1:
+                        tape.series[first + j, TOTAL_ENERGY, row] = lane(energy, j)
 
         for j in range(count):
             if live >> j & 1:

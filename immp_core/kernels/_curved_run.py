@@ -25,6 +25,7 @@ from immp_core.kernels._tape import (
     NON_FINITE,
     OBSERVED,
     REVERSE_CHECK,
+    TOTAL_ENERGY,
     Tape,
     accepts,
     diverged,
@@ -110,6 +111,7 @@ def advance(
                 thermalize(physics, scheme, work, current, address(normals))
             row = finish_step(tape, replica, error)
             if row >= 0:
+                tape.series[replica, TOTAL_ENERGY, row] = energy(physics, scheme, work, current)
                 _record(physics, scheme, current, values, tape, replica, row)
         if not scheme.penalized:
             follow_velocities(physics, scheme, current)

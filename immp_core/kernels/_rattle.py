@@ -14,17 +14,21 @@ from immp_core.kernels._physics import Physics, sparse_row
 from immp_core.kernels._pointers import Pointer, expanded, keep_single_copy, section, subroutine
 
 NEWTON_ITERATIONS = 30
-# Newton stops after a correction this small beside the step; the error left is about its square.
+# Newton stops after correcting a miss of this share of a thermal step; the error left is about its square.
 NEWTON_TOLERANCE = 1e-6
-# Corrections this small beside the coordinates themselves are rounding noise.
-_ROUNDING = 1e-13
+# The same where s is so heavy that its own thermal step is under NEWTON_TOLERANCE of that of ξ.
+_FINE_TOLERANCE = 1e-8
+# Differences this small beside the numbers that they come from are rounding noise.
+ROUNDING = 1e-14
+# s is read off q once it is this many times lighter than q is along the same normal.
+_LIGHT = 1e4
 
 
 @section
 def step(physics: Physics, scheme: Scheme, work: Workspace, start: Point, end: Point) -> bool:
     """Take one step from `start` to `end`. Return whether Newton's method converged."""
     kick(physics, scheme, work, start, end, 1.0)
-    drift(physics, scheme, start, end, start)
+    drift(physics, scheme, start, end)
     if scheme.penalized and not _land(physics, scheme, work, start, end):
         return False
     evaluate(physics, scheme, work, end)
@@ -43,40 +47,69 @@ def retraces(
     The start always solves that step's equations, but Newton's method may find another root or none.
     Such a move could never be undone, and to accept it would break detailed balance.
     """
+    shape = physics.shape()
+    allowed = scheme.reverse_tolerance**2 * work.squared_step[0]
+    for i in range(shape.rows):
+        # The start itself is off the constraint by what an earlier, perhaps far longer, step left.
+        blur = start.rounding[i] + 10.0 * abs(start.xi[i] - scheme.epsilon * start.s[i])
+        allowed += blur * blur / (start.gram[i] + _shift(scheme))
     kick(physics, scheme, work, end, back, -1.0)
-    drift(physics, scheme, end, back, start)
+    drift(physics, scheme, end, back)
     # Forwards, it takes one more iteration to notice that the root has been reached.
     for _ in range(NEWTON_ITERATIONS - 1):
         _correct(physics, scheme, work, end, back)
-        distance, length, noise = drift(physics, scheme, end, back, start)
-        if distance <= scheme.reverse_tolerance**2 * length + noise:
+        gap = 0.0
+        for k in range(shape.size):
+            miss = abs(back.q[k] - start.q[k]) - ROUNDING * abs(start.q[k])
+            gap += work.mass[k] * miss * (miss + abs(miss))  # twice the square, and 0 for noise
+        if gap <= 2.0 * allowed:
             return True
     return False
 
 
 @section
 def _land(physics: Physics, scheme: Scheme, work: Workspace, start: Point, end: Point) -> bool:
-    """Correct the velocities along the normals at `start` until the drift lands on ξ(q) = ε s."""
+    """Correct the velocities along the normals at `start` until the drift lands on ξ(q) = ε s.
+
+    Each row is judged against its own thermal step δt √(Aᵢᵢ/β), so no unit and no other row can let it off.
+    """
+    rows, shift = physics.shape().rows, _shift(scheme)
+    # A run that is colder than β says is held to its own, shorter, step.
+    squared_step = scheme.dt**2 * min(1.0 / scheme.beta, _twice_kinetic(physics, scheme, work, end))
+    work.squared_step[0] = squared_step
     for _ in range(NEWTON_ITERATIONS):
         _correct(physics, scheme, work, start, end)
-        change, length, noise = drift(physics, scheme, start, end, end)
-        if not math.isfinite(change):
-            return False
-        if change <= NEWTON_TOLERANCE**2 * length + noise:
+        landed = True
+        for i in range(rows):
+            if not math.isfinite(work.miss[i]):
+                return False
+            heavy = 0.0 < shift < NEWTON_TOLERANCE**2 * start.gram[i]
+            share = _FINE_TOLERANCE if heavy else NEWTON_TOLERANCE
+            allowed = share**2 * squared_step * (start.gram[i] + shift) + start.rounding[i] ** 2
+            landed &= work.miss[i] ** 2 <= allowed
+        if landed:
             return True
     return False
 
 
 @subroutine
 def _correct(physics: Physics, scheme: Scheme, work: Workspace, start: Point, end: Point) -> None:
-    """Apply one Newton correction to the velocities that carry `start` to `end`."""
+    """Apply one Newton correction to the drift from `start` to `end`, whose miss is left in `work`."""
     physics.constraints(end.q, end.xi, end.jacobian)
     rate = 1.0 / scheme.dt
     for i in range(physics.shape().rows):
-        work.impulse[i] = (end.xi[i] - scheme.epsilon * end.s[i]) * rate
-    factorize(physics, end.jacobian, start.mobility, scheme.epsilon**2 * scheme.fast_mobility, work.band)
+        work.miss[i] = miss = end.xi[i] - scheme.epsilon * end.s[i]
+        work.impulse[i] = miss * rate
+    factorize(physics, end.jacobian, start.mobility, _shift(scheme), work.band)
     solve(physics, work.band, work.impulse)
     _push(physics, work.impulse, start.mobility, scheme.epsilon * scheme.fast_mobility, end)
+    drift(physics, scheme, start, end)
+
+
+@expanded
+def _shift(scheme: Scheme) -> float:
+    """Return (ε/ν̄)², by which the diagonal of A exceeds that of G."""
+    return scheme.epsilon**2 * scheme.fast_mobility
 
 
 @subroutine
@@ -92,25 +125,13 @@ def kick(
 
 
 @subroutine
-def drift(
-    physics: Physics, scheme: Scheme, start: Point, end: Point, other: Point
-) -> tuple[float, float, float]:
-    """Place `end` one step from `start`, at its own velocities.
-
-    Return three squared lengths: from where `other` was, from `start`, and that of rounding noise.
-    """
+def drift(physics: Physics, scheme: Scheme, start: Point, end: Point) -> None:
+    """Place `end` one step from `start`, at its own velocities."""
     shape = physics.shape()
-    distance = length = magnitude = 0.0
     for k in range(shape.size):
-        move = scheme.dt * end.v[k]
-        position = start.q[k] + move
-        distance += (position - other.q[k]) ** 2
-        length += move * move
-        magnitude += start.q[k] ** 2
-        end.q[k] = position
+        end.q[k] = start.q[k] + scheme.dt * end.v[k]
     for i in range(shape.rows):
         end.s[i] = start.s[i] + scheme.dt * end.u[i]
-    return distance, length, _ROUNDING**2 * magnitude
 
 
 @expanded
@@ -158,14 +179,16 @@ def evaluate(physics: Physics, scheme: Scheme, work: Workspace, point: Point) ->
     keep_single_copy()  # a run that is resumed must find the very forces that it left
     _, rows, width, _, _ = physics.shape()
     physics.constraints(point.q, point.xi, point.jacobian)
-    if scheme.s_follows_q:
-        for i in range(rows):
+    for i in range(rows):
+        if scheme.penalized:
+            _weigh_row(physics, work, point, i)
+        if _follows_q(scheme, point, i):
             point.s[i] = point.xi[i] / scheme.epsilon
     point.potential[0] = physics.potential(point.q, point.s, point.grad_q, point.grad_s)
-    if scheme.s_follows_q:
+    for i in range(rows):
         # The same step, since the constraint impulses make up the difference, but free of the
         # cancellation between a huge kick to a light s and the impulse that takes it back.
-        for i in range(rows):
+        if _follows_q(scheme, point, i):
             gradient, first = sparse_row(physics, point.jacobian, i), physics.first_column(i)
             tension = point.grad_s[i] / scheme.epsilon
             for k in range(width):
@@ -173,17 +196,30 @@ def evaluate(physics: Physics, scheme: Scheme, work: Workspace, point: Point) ->
             point.grad_s[i] = 0.0
     if not scheme.penalized:
         return
-    for i in range(rows):
-        gradient, first = sparse_row(physics, point.jacobian, i), physics.first_column(i)
-        direction = sparse_row(physics, point.mobility, i)
-        for k in range(width):
-            direction[first + k] = work.inverse_mass[first + k] * gradient[first + k]
-    factorize(
-        physics, point.jacobian, point.mobility, scheme.epsilon**2 * scheme.fast_mobility, point.factors
-    )
+    factorize(physics, point.jacobian, point.mobility, _shift(scheme), point.factors)
     point.log_det[0] = log_determinant(physics, point.factors)
     if scheme.fixman_force:
         _add_fixman_gradient(physics, scheme, work, point)
+
+
+@expanded
+def _weigh_row(physics: Physics, work: Workspace, point: Point, row: int) -> None:
+    """Write what follows from one gradient ∇ξᵢ: M⁻¹∇ξᵢ, Gᵢᵢ, and how far the rounding of q blurs ξᵢ."""
+    gradient, first = sparse_row(physics, point.jacobian, row), physics.first_column(row)
+    direction = sparse_row(physics, point.mobility, row)
+    gram, magnitude = 0.0, abs(point.xi[row])
+    for k in range(physics.shape().width):
+        slope = gradient[first + k]
+        direction[first + k] = mobility = work.inverse_mass[first + k] * slope
+        gram += mobility * slope
+        magnitude += abs(slope * point.q[first + k])
+    point.gram[row], point.rounding[row] = gram, ROUNDING * magnitude
+
+
+@expanded
+def _follows_q(scheme: Scheme, point: Point, row: int) -> bool:
+    """Return whether sᵢ is light enough to be read off as ξᵢ(q)/ε and to pass its force on to q."""
+    return not scheme.penalized or _shift(scheme) > _LIGHT * point.gram[row]
 
 
 @section
@@ -211,14 +247,18 @@ def _add_fixman_gradient(physics: Physics, scheme: Scheme, work: Workspace, poin
 def energy(physics: Physics, scheme: Scheme, work: Workspace, point: Point) -> float:
     """Return βH, the quantity that the Metropolis test compares."""
     keep_single_copy()
-    shape = physics.shape()
-    twice_kinetic = 0.0
-    for k in range(shape.size):
-        twice_kinetic += work.mass[k] * point.v[k] ** 2
-    for i in range(shape.rows):
-        twice_kinetic += scheme.fast_mass * point.u[i] ** 2
     fixman = 0.5 * point.log_det[0] if scheme.fixman_energy else 0.0
-    return scheme.beta * (0.5 * twice_kinetic + point.potential[0]) + fixman
+    return scheme.beta * (0.5 * _twice_kinetic(physics, scheme, work, point) + point.potential[0]) + fixman
+
+
+@expanded
+def _twice_kinetic(physics: Physics, scheme: Scheme, work: Workspace, point: Point) -> float:
+    shape, total = physics.shape(), 0.0
+    for k in range(shape.size):
+        total += work.mass[k] * point.v[k] ** 2
+    for i in range(shape.rows):
+        total += scheme.fast_mass * point.u[i] ** 2
+    return total
 
 
 @section
@@ -240,7 +280,7 @@ def thermalize(physics: Physics, scheme: Scheme, work: Workspace, point: Point, 
     kept, gained = 2.0 / fast - 1.0, math.sqrt(heat * scheme.gamma_z * scheme.fast_mobility) / fast
     for i in range(shape.rows):
         point.u[i] = kept * point.u[i] + gained * normals[shape.size + i]
-    factors, shift = point.factors, scheme.epsilon**2 * scheme.fast_mobility
+    factors, shift = point.factors, _shift(scheme)
     if slow != fast and shift > 0.0:
         factors = work.band
         factorize(physics, point.jacobian, point.mobility, shift * slow / fast, factors)

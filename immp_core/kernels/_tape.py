@@ -16,7 +16,7 @@ STEPS, DIVERGED = len(OUTCOMES), len(OUTCOMES) + 1
 DRIFT, CHANCE, CEILING = range(3)
 
 # Columns of `Tape.series`; the engine's observables follow.
-ENERGY_ERROR, ENERGY_DRIFT, OBSERVED = range(3)
+ENERGY_ERROR, ENERGY_DRIFT, TOTAL_ENERGY, OBSERVED = range(4)
 
 # Stands for the βΔH of a proposal that failed or overflowed. It is finite even as a float32.
 FAILED_ERROR = 1e30
@@ -87,7 +87,7 @@ def accepts_given(tape: Tape, replica: int, error: float, failure: int, draw: fl
 
 @inlined
 def finish_step(tape: Tape, replica: int, error: float) -> int:
-    """Count a step; return the row in which the caller must record its state, or −1.
+    """Count a step; return the row in which the caller must record its βH and state, or −1.
 
     Give a failed proposal an infinite or NaN `error`.
     """

@@ -8,7 +8,16 @@ from immp_core.kernels._folded import fold, unfold
 from immp_core.kernels._jit import inlined, jit
 from immp_core.kernels._leapfrog import CENTRE, ChainForces, Mass, bond
 from immp_core.kernels._noise import THERMOSTAT, TWIN_BONDS, TWIN_PARTICLES, fill_normals
-from immp_core.kernels._tape import ACCEPTED, ENERGY, Tape, accepts, finish_step, running, step_of
+from immp_core.kernels._tape import (
+    ACCEPTED,
+    ENERGY,
+    TOTAL_ENERGY,
+    Tape,
+    accepts,
+    finish_step,
+    running,
+    step_of,
+)
 from immp_core.kernels._thermostat import Bath, thermalize
 
 WORK_ARRAYS, FOLDED_ARRAYS = 6, 2
@@ -68,6 +77,7 @@ def follow(
         if row >= 0:
             fold(q, folded[0], 0)
             record(tape, folded[0], len(q), 0, 1, 1, row)
+            tape.series[0, TOTAL_ENERGY, row] = forces.beta * _energy(forces, q, v)
 
 
 @jit(fast=True)
@@ -97,6 +107,16 @@ def _evaluate(forces: ChainForces, q: Floats, force: Floats) -> None:
 @inlined
 def _pull(forces: ChainForces, q: Floats, i: int) -> float:
     return forces.scale * bond(forces, forces.scale * (q[i + 1] - q[i]))[1]
+
+
+@inlined
+def _energy(forces: ChainForces, q: Floats, v: Floats) -> float:
+    total = 0.0
+    for i in range(len(q)):
+        total += 0.5 * (v[i] ** 2 + forces.confinement * (q[i] - CENTRE) ** 2)
+    for i in range(len(q) - 1):
+        total += bond(forces, forces.scale * (q[i + 1] - q[i]))[0]
+    return total
 
 
 @inlined

@@ -16,6 +16,7 @@ from immp_core.models import _alkane_physics as trappe
 from immp_core.models._conformers import build, pivot
 from immp_core.models._curved import CurvedModel, Law, check_epsilon
 from immp_core.models._evaluation import evaluate, plain_scheme
+from immp_core.models._scales import Scales
 from immp_core.theory._tabulated import TAIL, Tabulated, stretch_law
 
 # The last axis of internal coordinates, which have one row a bond as a geometry has.
@@ -68,8 +69,8 @@ class Alkane(CurvedModel):
         return np.repeat([trappe.END_MASS, *[trappe.MIDDLE_MASS] * (self.n - 2), trappe.END_MASS], 3)
 
     @property
-    def _length(self) -> float:
-        return trappe.BOND_LENGTH
+    def _scales(self) -> Scales:
+        return Scales(trappe.BOND_LENGTH, self.beta**-0.5)
 
     @property
     def _laws(self) -> tuple[Tabulated, Tabulated, Tabulated]:
@@ -106,15 +107,13 @@ class Alkane(CurvedModel):
             internal[..., kind] = 0.0 if rigid and kind != _DIHEDRAL else law.quantile(internal[..., kind])
         return internal
 
-    def _relax(self, internal: Floats, draws: Draws, rigid: bool, sweeps: int, twist: bool = True) -> Floats:
+    def _relax(self, internal: Floats, draws: Draws, rigid: bool, sweeps: int) -> Floats:
         """Run the Metropolis sweeps that bring in the Lennard-Jones energy, which butane lacks."""
         coldness = min(max(300 / self.temperature, 1) ** 6, 10)
         sweeps = 0 if self.n == 4 else math.ceil(min(coldness * sweeps, 2 * _PAIR_BUDGET / self.n**3))
         geometry, taken = self._geometry(internal), np.empty(internal.shape[:2], dtype=bool)
         for _ in range(sweeps):
             offers = self._bonded_draw(draws, rigid)
-            if not twist:
-                offers[..., _DIHEDRAL] = internal[..., _DIHEDRAL]
             allowances = -np.log(draws.uniform(self.n - 1)) / self.beta
             pivot(geometry, self._geometry(offers), allowances, np.empty(self.shape), taken)
             internal = np.where(taken[:, :, None], offers, internal)
@@ -148,14 +147,14 @@ class Alkane(CurvedModel):
                 internal[..., kind] = self._laws[kind].quantile(
                     old._laws[kind].probability(before[..., kind])
                 )
-        # New angles can push the far parts of a folded chain into each other.
-        overlapping = self.beta * (self._assemble(internal)[1] - old._assemble(before)[1]) > 3
-        if overlapping.any():
-            internal[overlapping] = self._relax(internal, draws, rigid, _SWEEPS, twist=rigid)[overlapping]
         moved, _ = self._assemble(internal)
         centre = positions["q"].mean(axis=1, keepdims=True)
         rotation = _nearest_rotation(moved["q"].transpose(0, 2, 1) @ (positions["q"] - centre))
         return {**moved, "q": moved["q"] @ rotation + centre}
+
+    def _uncarried_energy(self, positions: State) -> Floats:
+        """Lennard-Jones: new angles can push the far parts of a folded chain into each other."""
+        return self._assemble(self._internal(positions))[1]
 
     def _shape_at_start(self, start: str) -> Floats:
         """All trans; if plucked, with the first dihedral twisted nearly to the top of its barrier."""

@@ -13,6 +13,7 @@ from immp_core._engine import State
 from immp_core.kernels._physics import Shape, sparse_row
 from immp_core.kernels._pointers import Pointer, clear, expanded
 from immp_core.models._curved import CurvedModel, Law, check_epsilon
+from immp_core.models._scales import Scales
 from immp_core.theory._bend_laws import bend_density
 from immp_core.theory._tabulated import Tabulated, stretch_law
 
@@ -113,8 +114,8 @@ class BeadChain(CurvedModel):
         return np.ones(self.n * self.dim)
 
     @property
-    def _length(self) -> float:
-        return 1.0
+    def _scales(self) -> Scales:
+        return Scales(1.0, self.beta**-0.5)
 
     @property
     def _stretch(self) -> Tabulated:

@@ -1,5 +1,6 @@
 """Equilibrium starts for a model that has no exact draw: a burn-in that a pilot run tunes and checks."""
 
+import dataclasses
 import math
 import warnings
 from typing import TYPE_CHECKING
@@ -8,25 +9,33 @@ import numpy as np
 
 from immp_core._arrays import Floats
 from immp_core._draws import Draws
-from immp_core._engine import Engine, Settings, State
-from immp_core.kernels._tape import CEILING, CHANCE, DIVERGED, OBSERVED, Tape
+from immp_core._engine import MOST_FRICTION, Engine, Settings, State
+from immp_core.kernels._rattle import ROUNDING
+from immp_core.kernels._tape import ACCEPTED, CEILING, CHANCE, DIVERGED, OBSERVED, Tape
 from immp_core.models._evaluation import evaluate, plain_scheme
 
 if TYPE_CHECKING:
-    from immp_core.models._curved import CurvedModel
+    from immp_core.models._symbolic import SymbolicModel
 
 _PILOTS, _TUNING_ROUNDS, _TUNING_STEPS, _RECORDS = 32, 50, 10, 100
 _LENGTHS = tuple(400 * 2**k for k in range(7))
 # The share of an observable's variance that may lie between the pilots' means: R-hat is then about 1.05.
 _UNMIXED = 0.1
+# One ν̄ serves fast coordinates whose spreads differ by up to this factor.
+_UNEVEN = 4.0
 
 
 class BurnIn:
     """The pilots start from `q` on the surface ξ = 0. Their noise is fixed, so that draws repeat."""
 
-    def __init__(self, model: "CurvedModel", q: Floats, rigid: bool) -> None:
+    def __init__(self, model: "SymbolicModel", q: Floats, rigid: bool) -> None:
+        rows, spreads = model._physics.shape().rows, np.asarray(model._scales.s)
+        # The law does not depend on M_z, so the pilots take one under which every s moves at one pace.
+        self._spreads = np.ones(rows)
+        if spreads.max() > _UNEVEN * spreads.min() and not rigid:
+            self._spreads, root = spreads, model._fast_root / spreads
+            model = dataclasses.replace(model, fast_mass=root @ root.T, start=q)
         self._model, self._rigid = model, rigid
-        rows = model._physics.shape().rows
         self._pilots = {"q": np.tile(q, (_PILOTS, 1)), "s": np.zeros((_PILOTS, rows))}
         # ν̄ is tied to the step, so that s turns by a small angle in each and the slow motion sets the limit.
         self._penalty_per_step = 4 * rows ** (1 / 6) * math.sqrt(_fast_stiffness(model, q, rows))
@@ -38,22 +47,22 @@ class BurnIn:
         parents = np.arange(draws.first, draws.first + draws.count) % _PILOTS
         positions = {name: values[parents] for name, values in self._pilots.items()}
         _run(self._engine, positions, draws, self._steps, records=1)
-        return positions
+        return positions | {"s": positions["s"] * self._spreads}
 
     def resample(self, positions: State, draws: Draws) -> State:
         """Move equilibrium positions on by a few correlation times."""
-        moved = {name: values.copy() for name, values in positions.items()}
+        moved = {"q": positions["q"].copy(), "s": positions["s"] / self._spreads}
         _run(self._engine, moved, draws, self._steps // 4, records=1)
-        return moved
+        return moved | {"s": moved["s"] * self._spreads}
 
     def _engine_at(self, dt: float) -> Engine:
         nu_bar = math.inf if self._rigid else self._penalty_per_step * dt
-        return self._model._engine(Settings(nu_bar, dt, gamma=min(0.1 / dt, 1e12)))
+        return self._model._engine(Settings(nu_bar, dt, gamma=min(0.1 / dt, MOST_FRICTION)))
 
     def _tune(self, draws: Draws) -> Engine:
         """Find a step that is accepted about four times in five."""
         model = self._model
-        dt = 0.01 * model._length * math.sqrt(model.beta * model._masses.min())
+        dt = 0.01 * (model._scales.q * np.sqrt(model.beta * model._masses)).min()
         longest = min(1e8 * dt, 1e12)
         for turn in range(_TUNING_ROUNDS):
             tape = _run(
@@ -67,9 +76,11 @@ class BurnIn:
         """Lengthen the run until the pilots agree on every observable. Return about ten correlation times."""
         for steps in _LENGTHS:
             tape = _run(self._engine, self._pilots, draws.fork(str(steps)), steps, _RECORDS)
-            halves = np.concatenate(np.split(tape.series[:, OBSERVED:], 2, axis=2))
+            series = np.nan_to_num(tape.series[:, OBSERVED:], posinf=0, neginf=0)
+            halves = np.concatenate(np.split(series, 2, axis=2))
             between, total = halves.mean(axis=2).var(axis=0), halves.var(axis=(0, 2))
-            unmixed = between > _UNMIXED * total + 1e-20 * halves.mean(axis=(0, 2)) ** 2
+            unmixed = between > _UNMIXED * total + (ROUNDING * halves.mean(axis=(0, 2))) ** 2
+            unmixed |= not tape.counts[:, ACCEPTED].any()  # pilots that never move agree too
             if not unmixed.any():
                 return steps // 4
         names = ", ".join(np.array(self._model.observables)[unmixed])
@@ -82,13 +93,13 @@ class BurnIn:
         return _LENGTHS[-1] // 4
 
 
-def _fast_stiffness(model: "CurvedModel", q: Floats, rows: int) -> float:
+def _fast_stiffness(model: "SymbolicModel", q: Floats, rows: int) -> float:
     """Estimate ∂²U/∂s² over the thermal range of s."""
-    spread = 1 / math.sqrt(model.beta)
+    spread = np.min(model._scales.s)
     states = {"q": np.tile(q, (2 * rows, 1)), "s": spread * np.vstack([np.eye(rows), -np.eye(rows)])}
     (slopes,) = evaluate(model, plain_scheme(0.0, model.beta, 1.0), states, "grad_s")
     stiffness = np.abs(slopes[:rows] - slopes[rows:]).sum(axis=1).max() / (2 * spread)
-    return float(stiffness) if 0 < stiffness < math.inf else 1.0
+    return float(stiffness) if 0 < stiffness < math.inf else 1 / (model.beta * spread**2)
 
 
 def _run(engine: Engine, positions: State, draws: Draws, steps: int, records: int) -> Tape:

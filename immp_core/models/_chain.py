@@ -59,16 +59,18 @@ class Chain(Model):
     def _forces(self) -> ChainForces:
         return self._forces_type(self.n / self.epsilon, self.confinement, self.beta / self.n)
 
+    @property
+    def _largest_penalty(self) -> float:
+        return _RESOLUTION * self.epsilon / self.n
+
     def _coupling(self, nu_bar: float) -> float:
         """(ν̄N/ε)², the weight of the Laplacian in M_ν."""
-        penalty = nu_bar * self.n / self.epsilon
-        if penalty > _RESOLUTION:
-            most = _RESOLUTION * self.epsilon / self.n
+        if nu_bar > self._largest_penalty:
             raise ValueError(
-                f"nu_bar must be in [0, {most:g}] for this chain, not {nu_bar}: "
+                f"nu_bar must be in [0, {self._largest_penalty:g}] for this chain, not {nu_bar}: "
                 f"float64 cannot resolve its bonds once nu_bar·n/epsilon passes {_RESOLUTION:g}"
             )
-        return penalty**2
+        return (nu_bar * self.n / self.epsilon) ** 2
 
     def _engine(self, settings: Settings) -> ChainEngine:
         return ChainEngine(self, settings)

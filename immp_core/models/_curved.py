@@ -1,5 +1,6 @@
 """The base of the models whose fast coordinates ξ(q) are curved."""
 
+import functools
 import math
 from abc import abstractmethod
 from typing import NamedTuple, Self
@@ -13,8 +14,16 @@ from immp_core._draws import Draws
 from immp_core._engine import FIXMAN_MODES, Engine, Settings, State, check_nu_bar
 from immp_core.kernels._physics import Physics
 from immp_core.models._curved_engine import CurvedEngine
-from immp_core.models._evaluation import evaluate, fast_coordinates, is_rigid, is_unpenalized, plain_scheme
+from immp_core.models._evaluation import (
+    evaluate,
+    fast_coordinates,
+    is_rigid,
+    is_unpenalized,
+    on_surface,
+    plain_scheme,
+)
 from immp_core.models._model import Model, needs_positions
+from immp_core.models._scales import Scales, measure_scales
 from immp_core.theory._local_modes import LocalModes
 
 
@@ -45,10 +54,10 @@ class CurvedModel(Model):
     def _masses(self) -> Floats:
         """The diagonal of M."""
 
-    @property
-    @abstractmethod
-    def _length(self) -> float:
-        """A distance over which the surface ξ = 0 bends noticeably."""
+    @functools.cached_property
+    def _scales(self) -> Scales:
+        """Measured, unless the model knows them."""
+        return measure_scales(self, self._shape_at_start("cold").ravel())
 
     @property
     def _fast_root(self) -> Floats | None:
@@ -61,7 +70,14 @@ class CurvedModel(Model):
 
     @abstractmethod
     def _carry(self, old: Self, positions: State, draws: Draws, was_rigid: bool, rigid: bool) -> State | None:
-        """Equilibrium positions close to those given for `old`, or None if the models are too unlike."""
+        """Equilibrium positions close to those given for `old`, or None if the models are too unlike.
+
+        It maps one law onto the other but for `_uncarried_energy`, and carrying back must undo it.
+        """
+
+    def _uncarried_energy(self, positions: State) -> Floats:
+        """The part of U that `_carry` takes no account of."""
+        return np.zeros(len(positions["q"]))
 
     def _resample(self, positions: State, draws: Draws, rigid: bool) -> State:
         """Another `_sample`, which may save a burn-in by starting from the given one."""
@@ -99,11 +115,8 @@ class CurvedModel(Model):
         return evaluate(self, plain_scheme(self.epsilon or math.inf, self.beta, 0.0), {"q": q}, *wanted)
 
     def _potential(self, q: Floats) -> Floats:
-        if self.epsilon > 0:
-            return self._at(q, "potential")[0]
-        potential, xi, jacobian = self._at(q, "potential", "xi", "jacobian")
-        on_surface = np.abs(xi).max(axis=1) <= 1e-9 * self._length * np.abs(jacobian).max(axis=1)
-        return np.where(on_surface, potential, np.inf)
+        (potential,) = self._at(q, "potential")
+        return potential if self.epsilon > 0 else np.where(on_surface(self, q, 0.0), potential, np.inf)
 
     def _force(self, q: Floats) -> Floats:
         if self.epsilon == 0:

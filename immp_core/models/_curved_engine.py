@@ -2,20 +2,22 @@
 
 import functools
 import math
+import warnings
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from immp_core._arrays import Floats
+from immp_core._arrays import Flags, Floats
 from immp_core._draws import Draws
-from immp_core._engine import Engine, Settings, State
+from immp_core._engine import Engine, Settings, State, choose
 from immp_core.kernels._curved_run import POINTS_OF_A_RUN, advance
 from immp_core.kernels._phase_space import Scheme
+from immp_core.kernels._rattle import ROUNDING
 from immp_core.kernels._tape import OUTCOMES, Tape
 from immp_core.models._evaluation import (
     allocate,
+    constraints_at,
     evaluate,
-    fast_coordinates,
     is_rigid,
     nearest_on_surface,
     plain_scheme,
@@ -24,11 +26,11 @@ from immp_core.models._evaluation import (
 if TYPE_CHECKING:
     from immp_core.models._curved import CurvedModel
 
-# Independence moves that turn exact draws into draws weighted by √det A. Each cuts the error by the
-# factor 1 − mean/max of that weight: by 4 for the default ellipse, and by more for the trimer.
-_TILTING_MOVES = 12
-# How far from ξ = 0, in the model's own lengths, a q given at ε = 0 may lie: what a few typed digits leave.
-_TYPING_ERROR = 1e-3
+# Independence moves turn exact draws into draws weighted by √det A. Each cuts the error by the factor
+# 1 − mean/max of that weight, so they go on until the weights seen add up to `_TILTED` times the largest.
+_LEAST_TILTING_MOVES, _MOST_TILTING_MOVES, _TILTED = 12, 200, 7.0
+# A q given at ε = 0 may be off ξ = 0 by what three typed digits leave, within these shares of its scale.
+_TYPING_ERROR, _LEAST_ALLOWED, _MOST_ALLOWED = 1e-3, 0.005, 0.1
 
 
 class CurvedEngine(Engine):
@@ -52,14 +54,11 @@ class CurvedEngine(Engine):
     @functools.cached_property
     def _scheme(self) -> Scheme:
         settings, penalized = self.settings, self._plain.penalized
-        dt = settings.dt / settings.substeps
         return self._plain._replace(
-            dt=dt,
+            dt=settings.dt / settings.substeps,
             substeps=settings.substeps,
             gamma=settings.gamma,
             gamma_z=settings.fast_friction,
-            # With a step this long beside ν̄, only the mass of q keeps the fast motion stable.
-            s_follows_q=not penalized or settings.nu_bar < min(0.01 * dt, self.model.epsilon),
             fixman_force=penalized and settings.fixman == "force",
             fixman_energy=penalized and settings.fixman in ("force", "metropolis"),
             weighted=self.weighted,
@@ -74,6 +73,10 @@ class CurvedEngine(Engine):
 
     def _log_det(self, positions: State) -> Floats:
         return evaluate(self.model, self._plain, positions, "log_det")[0]
+
+    @property
+    def shapes(self) -> dict[str, tuple[int, ...]]:
+        return super().shapes | dict.fromkeys("su", (self.model._physics.shape().rows,))
 
     def advance(self, state: State, tape: Tape) -> None:
         shape = self.model._physics.shape()
@@ -92,39 +95,61 @@ class CurvedEngine(Engine):
     def energy(self, state: State) -> Floats:
         return evaluate(self.model, self._scheme._replace(dt=0.0), state, "energy")[0]
 
-    def observe(self, state: State) -> dict[str, Floats]:
+    def observe(self, state: State) -> list[Floats]:
         values, log_det = evaluate(self.model, self._plain, state, "observables", "log_det")
-        observed = dict(zip(self.observables, values.T, strict=True))
-        if self.weighted:
-            observed["weight"] = np.exp(0.5 * (self._scheme.log_det_reference - log_det))
-        return observed
+        weights = [np.exp(0.5 * (self._scheme.log_det_reference - log_det))] if self.weighted else []
+        return [*values.T, *weights]
 
     def positions(self, state: State) -> State:
         return {"q": state["q"], "s": state["s"]}
 
-    def place(self, q: Floats, draws: Draws) -> State:
-        model, xi = self.model, fast_coordinates(self.model, q)
+    def place(self, q: Floats, kept: State | None = None) -> State:
+        """s is ξ(q)/ε. Where q cannot tell it, at ε = 0 or within rounding, it is kept or else 0."""
+        model = self.model
+        xi, rounding = constraints_at(model, q, "xi", "rounding")
+        s = kept["s"] if kept else np.zeros_like(xi)
         if model.epsilon > 0:
-            positions = {"q": q, "s": xi / model.epsilon}
+            s = np.where(np.abs(xi - model.epsilon * s) <= 0.1 * rounding, s, xi / model.epsilon)
         else:
-            positions = {"q": nearest_on_surface(model, q, 0.0), "s": np.zeros_like(xi)}
-            if not np.abs(positions["q"] - q).max() <= _TYPING_ERROR * model._length:
+            typed, q = q.reshape(len(q), -1), nearest_on_surface(model, q, 0.0)
+            allowed = np.clip(
+                _TYPING_ERROR * np.abs(typed),
+                _LEAST_ALLOWED * model._scales.q,
+                _MOST_ALLOWED * model._scales.q,
+            )
+            if not (np.abs(q.reshape(typed.shape) - typed) <= allowed).all():
                 raise ValueError(
                     f"q must satisfy ξ(q) = 0 when epsilon is 0, but |ξ(q)| reaches {np.abs(xi).max():.3g}"
                 )
-        results = evaluate(model, self._plain, positions, "potential", "grad_q", "jacobian", "log_det")
+        return self._checked({"q": q, "s": s})
+
+    def _checked(self, state: State) -> State:
+        results = evaluate(self.model, self._plain, state, "potential", "grad_q", "jacobian", "log_det")
         if not all(np.isfinite(result).all() for result in results):
             raise ValueError(
-                "q is a singular point of the model: its energy or the Jacobian of ξ breaks down there"
+                "q is a singular point of the model, or outside its domain: "
+                "its energy or the Jacobian of ξ breaks down there"
             )
-        return positions
+        return state
 
-    def launch(self, positions: State, v: Floats) -> State:
-        """Keep `v` if s can follow it. If not (ε = 0 or ν̄ = ∞), keep its part along the surface."""
+    def launch(self, positions: State, v: Floats, kept: State | None = None) -> State:
+        """Keep `v` if s can follow it. If not (ε = 0 or ν̄ = ∞), keep its part along the surface.
+
+        u is Jv/ε. Where v cannot tell it, at ε = 0 or within rounding, it is kept or else 0.
+        """
         model, state = self.model, {**positions, "v": v}
-        if self._rigid or model.epsilon == 0:
+        if self._rigid:
             return self._projected(state)
-        return {**state, "u": evaluate(model, plain_scheme(model.epsilon, model.beta, 0.0), state, "u")[0]}
+        weighted = v.reshape(len(v), -1) * np.sqrt(model._masses)
+        u = np.zeros_like(positions["s"])
+        if kept:  # as at any ε > 0, reversing or scaling v does the same to u
+            u = kept["u"] * _common_factor(weighted, kept["v"].reshape(len(v), -1) * np.sqrt(model._masses))
+        if model.epsilon == 0:
+            return self._projected({**state, "u": u})
+        (told,) = evaluate(model, plain_scheme(model.epsilon, model.beta, 0.0), state, "u")
+        (gram,) = constraints_at(model, positions["q"], "gram")
+        rounding = ROUNDING * np.sqrt(gram) * np.linalg.norm(weighted, axis=1, keepdims=True)
+        return {**state, "u": np.where(model.epsilon * np.abs(told - u) <= rounding, u, told)}
 
     def with_fast(self, state: State, s: Floats | None, u: Floats | None) -> State:
         """Move q and v along the normals until ξ(q) = ε s and J v = ε u."""
@@ -138,6 +163,7 @@ class CurvedEngine(Engine):
             state["q"] = nearest_on_surface(model, state["q"], model.epsilon * state["s"])
             if np.isnan(state["q"]).any():
                 raise ValueError("s is out of reach: no point with ξ(q) = ε s was found near q")
+            self._checked(state)
         return {**state, "v": self._with_u_held(state)}
 
     def _with_u_held(self, state: State) -> Floats:
@@ -166,38 +192,86 @@ class CurvedEngine(Engine):
         return {**state, "v": v.reshape(state["q"].shape), "u": u}
 
     def equilibrium(self, draws: Draws) -> State:
+        return self.thermalize(self._draw_positions(draws), draws.fork("velocities"))
+
+    def _draw_positions(self, draws: Draws) -> State:
         positions = self.model._sample(draws.fork("positions"), self._rigid)
-        if self._tilted:
-            positions = self._tilt(positions, draws.fork("tilt"))
-        return self.thermalize(positions, draws.fork("velocities"))
+        return self._tilt(positions, draws.fork("tilt")) if self._tilted else positions
 
     def _tilt(self, positions: State, draws: Draws) -> State:
         """Turn exact draws into draws from the law that the sampler keeps without the Fixman term."""
-        rivals, log_det = positions, self._log_det(positions)
-        for move in range(_TILTING_MOVES):
+        rivals, held = positions, 0.5 * self._log_det(positions)
+        largest, total, unsettled = held, held, np.ones(draws.count, dtype=bool)
+        for move in range(1, _MOST_TILTING_MOVES + 1):
             rivals = self.model._resample(rivals, draws.fork(str(move)), self._rigid)
-            rival_log_det = self._log_det(rivals)
-            taken = 2 * np.log(draws.uniform()) < rival_log_det - log_det
-            log_det[taken] = rival_log_det[taken]
-            for name in positions:
-                positions[name][taken] = rivals[name][taken]
+            offered = 0.5 * self._log_det(rivals)
+            taken = unsettled & (np.log(draws.uniform()) < offered - held)
+            positions, held = choose(taken, rivals, positions), np.where(taken, offered, held)
+            largest, total = np.maximum(largest, offered), np.logaddexp(total, offered)
+            unsettled &= (move < _LEAST_TILTING_MOVES) | (total - largest < math.log(_TILTED))
+            if not unsettled.any():
+                break
+        if unsettled.mean() > 0.25:
+            warnings.warn(
+                f"the start may be out of equilibrium: with fixman={self.settings.fixman!r}, this model's "
+                "weights √det A vary too widely to draw from. Use fixman='force', or discard a burn-in",
+                RuntimeWarning,
+                stacklevel=2,
+            )
         return positions
 
     def adopt(self, previous: Engine, state: State, draws: Draws) -> State:
         if not isinstance(previous, CurvedEngine) or type(previous.model) is not type(self.model):
             return self.equilibrium(draws)
-        positions: State | None = self.positions(state)
-        if previous.model != self.model or previous._rigid != self._rigid:
-            positions = self.model._carry(
-                previous.model, self.positions(state), draws.fork("positions"), previous._rigid, self._rigid
-            )
-        elif previous.settings.nu_bar == self.settings.nu_bar:
+        same_mass = (previous.model, previous.settings.nu_bar) == (self.model, self.settings.nu_bar)
+        # Turning the Fixman term off keeps the state, so that its bias can be watched as it appears.
+        if same_mass and (previous._tilted == self._tilted or self.settings.fixman == "none"):
             return state
-        if positions is None:
+        before = self.positions(state)
+        carried = self._carry(previous, before, draws.fork("positions"))
+        if carried is None:
             return self.equilibrium(draws)
+        positions, replaced = self._exchange(previous, before, carried, draws.fork("exchange"))
         # The velocity along the surface has the same law at every penalty: keep it, and redraw the rest.
         draws = draws.fork("velocities")
         fresh = self._maxwell(draws)
         kept = state["v"] * math.sqrt(previous.model.beta / self.model.beta)
-        maxwell = fresh + previous._with_u_held({**self.positions(state), "v": kept - fresh})
-        return self._constrained(positions, maxwell, draws)
+        maxwell = fresh + previous._with_u_held({**before, "v": kept - fresh})
+        adopted = self._constrained(positions, maxwell, draws)
+        return choose(replaced, adopted, state) if same_mass else adopted
+
+    def _carry(self, previous: "CurvedEngine", positions: State, draws: Draws) -> State | None:
+        if (previous.model, previous._rigid) == (self.model, self._rigid):
+            return positions
+        return self.model._carry(previous.model, positions, draws, previous._rigid, self._rigid)
+
+    def _exchange(
+        self, previous: "CurvedEngine", before: State, carried: State, draws: Draws
+    ) -> tuple[State, Flags]:
+        """Make up for the weights that `_carry` leaves out. Return the positions, and which were replaced.
+
+        This is replica exchange with a fresh draw from the new law. Whichever of the two ends up under that
+        law follows it exactly, and the nearer the laws are, the more often it is the carried one.
+        """
+        gain = self._log_weight(carried) - previous._log_weight(before)
+        if not gain.any():
+            return carried, np.zeros(draws.count, dtype=bool)
+        rivals = self._draw_positions(draws)
+        back = previous._carry(self, rivals, draws.fork("back"))
+        assert back is not None
+        rival_gain = self._log_weight(rivals) - previous._log_weight(back)
+        replaced = ~(np.log(draws.uniform()) < gain - rival_gain)
+        return choose(replaced, rivals, carried), replaced
+
+    def _log_weight(self, positions: State) -> Floats:
+        """The log density of the law that this sampler keeps, over that of the law that `_carry` maps."""
+        tilt = 0.5 * self._log_det(positions) if self._tilted else 0.0
+        return tilt - self.model.beta * self.model._uncarried_energy(positions)
+
+
+def _common_factor(new: Floats, old: Floats) -> Floats:
+    """Return a column of the factors that take each row of `old` to that of `new`; 1 where there is none."""
+    with np.errstate(all="ignore"):
+        factor = (new * old).sum(axis=1, keepdims=True) / (old * old).sum(axis=1, keepdims=True)
+        parallel = np.linalg.norm(new - factor * old, axis=1) <= 1e-12 * np.linalg.norm(new, axis=1)
+    return np.where(parallel[:, None], factor, 1.0)

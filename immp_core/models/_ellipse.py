@@ -14,6 +14,7 @@ from immp_core.kernels._jit import inlined
 from immp_core.kernels._physics import Shape
 from immp_core.kernels._pointers import Pointer
 from immp_core.models._curved import CurvedModel, Law, check_epsilon
+from immp_core.models._scales import Scales
 from immp_core.theory._ellipse_laws import angle_law, s_density, s_probability, s_quantile
 
 # In units of kT. Beyond this the particle sits in a dip too narrow for the tables of its equilibrium.
@@ -96,8 +97,8 @@ class Ellipse(CurvedModel):
         return np.ones(2)
 
     @property
-    def _length(self) -> float:
-        return min(self.a, self.b)
+    def _scales(self) -> Scales:
+        return Scales(min(self.a, self.b), self.beta**-0.5)
 
     def _energy(self, x: Floats, y: Floats, s: Floats) -> Floats:
         return _energy(self._physics, x, y, s)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from immp_core._arrays import Floats
+from immp_core._arrays import Flags, Floats
 from immp_core.kernels._curved_run import Memory, survey
 from immp_core.kernels._phase_space import Scheme, offsets, point_dtype, workspace_dtype
 from immp_core.kernels._physics import Shape
@@ -47,7 +47,6 @@ def plain_scheme(epsilon: float, beta: float, nu_bar: float) -> Scheme:
         fast_mass=nu_bar**2 if moving else 0.0,
         fast_mobility=nu_bar**-2 if moving else 0.0,
         penalized=not verlet,
-        s_follows_q=verlet,
         fixman_force=False,
         fixman_energy=False,
         weighted=False,
@@ -99,9 +98,21 @@ def evaluate(
     return results
 
 
+def constraints_at(model: "CurvedModel", q: Floats, *wanted: str) -> list[Floats]:
+    """Return what q alone determines, such as "xi", "gram" and "rounding", for a batch."""
+    return evaluate(model, plain_scheme(0.0, model.beta, 1.0), {"q": q}, *wanted)
+
+
 def fast_coordinates(model: "CurvedModel", q: Floats) -> Floats:
     """Return ξ(q) for a batch."""
     return evaluate(model, plain_scheme(1.0, model.beta, 0.0), {"q": q}, "xi")[0]
+
+
+def on_surface(model: "CurvedModel", q: Floats, target: Floats | float) -> Flags:
+    """Return whether ξ(q) takes the `target` values, to nine digits of the model's own lengths."""
+    xi, gram, rounding = constraints_at(model, q, "xi", "gram", "rounding")
+    length = (model._scales.q * np.sqrt(model._masses)).min()
+    return (np.abs(xi - target) <= 1e-9 * length * np.sqrt(gram) + rounding).all(axis=1)
 
 
 def nearest_on_surface(model: "CurvedModel", q: Floats, xi: Floats | float) -> Floats:
@@ -111,5 +122,5 @@ def nearest_on_surface(model: "CurvedModel", q: Floats, xi: Floats | float) -> F
     for _ in range(20):
         (move,) = evaluate(model, scheme, {"q": q, "u": xi - fast_coordinates(model, q)}, "v")
         q = q + move.reshape(q.shape)
-    q[~(np.abs(move).max(axis=1) < 1e-9 * model._length)] = np.nan
+    q[~on_surface(model, q, xi)] = np.nan
     return q

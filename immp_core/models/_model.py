@@ -1,6 +1,8 @@
 """The base of all models."""
 
 import dataclasses
+import json
+import math
 from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING, Any
 
@@ -54,7 +56,9 @@ class Model(ABC):
     def observe(self, q: ArrayLike) -> dict[str, Any]:
         """Every observable that q determines, by name."""
         batch, leading = self._batch(q)
-        return {name: values.reshape(leading)[()] for name, values in self._observe(batch).items()}
+        observed = self._observe(batch)
+        _checks.warn_unless_finite(observed)
+        return {name: values.reshape(leading)[()] for name, values in observed.items()}
 
     def draw(self, count: int, seed: int | None = 1) -> Floats:
         """Independent equilibrium positions, of shape (count, *shape): those an ensemble starts from."""
@@ -81,6 +85,10 @@ class Model(ABC):
         assert dataclasses.is_dataclass(self)
         return {field.name: getattr(self, field.name) for field in dataclasses.fields(self) if field.init}
 
+    def _matches(self, parameters: dict[str, Any]) -> bool:
+        """Whether a checkpoint's `parameters` describe this model."""
+        return bool(json.loads(json.dumps(self._description())) == parameters)
+
     @abstractmethod
     def _engine(self, settings: Settings) -> Engine:
         """The step under these settings; a ValueError if they make no sense for this model."""
@@ -105,6 +113,11 @@ class Model(ABC):
     @abstractmethod
     def _frequencies(self, nu_bar: float, q: Floats | None, modes: Integers) -> Floats:
         """The frequencies with the given indices, ascending and with imaginary ones as 0, at one `q`."""
+
+    @property
+    def _largest_penalty(self) -> float:
+        """The largest finite ν̄ that the model can be stepped with."""
+        return math.inf
 
     def _top_frequency(self, nu_bar: float, q: Floats | None) -> float:
         return float(self._frequencies(nu_bar, q, np.array([np.prod(self.shape) - 1]))[0])

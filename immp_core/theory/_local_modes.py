@@ -12,15 +12,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from immp_core._arrays import Floats
-from immp_core.models._evaluation import evaluate, plain_scheme
+from immp_core.models._evaluation import constraints_at, evaluate, plain_scheme
 
 if TYPE_CHECKING:
     from immp_core.models._curved import CurvedModel
 
 MOST_COORDINATES = 3000
 _LANCZOS_FROM = 400
-# The largest changes of q, in the model's own lengths, and of s in a central difference.
-_Q_STEP, _S_STEP = 1e-5, 1e-3
+# The largest change of s in a central difference, in its thermal spreads.
+_S_STEP = 1e-3
+_PRECISION = float(np.finfo(float).eps)
 
 
 class LocalModes:
@@ -29,10 +30,15 @@ class LocalModes:
     def __init__(self, model: "CurvedModel", nu_bar: float, q: Floats, s: Floats) -> None:
         self._model, self._q, self._s = model, q.reshape(1, -1), s
         self._size = self._q.shape[1]
-        scheme = plain_scheme(model.epsilon, model.beta, nu_bar)
-        steepness = float(np.abs(evaluate(model, scheme, {"q": q, "s": s}, "jacobian")[0]).max())
-        light = model.epsilon**2 * scheme.fast_mobility * model._masses.max() > steepness**2
-        self._scheme = scheme._replace(s_follows_q=scheme.s_follows_q or bool(light))
+        self._scheme = scheme = plain_scheme(model.epsilon, model.beta, nu_bar)
+        # These steps balance the error of a central difference against rounding, which grows with |q|.
+        lengths, spreads = model._scales
+        self._q_steps = lengths * np.cbrt(_PRECISION * (1 + np.abs(self._q) / lengths))
+        self._s_steps = _S_STEP * spreads
+        gram, rounding = constraints_at(model, q, "gram", "rounding")
+        if model.epsilon > 0:
+            light = (not scheme.penalized) | (model.epsilon**2 * scheme.fast_mobility > gram)
+            self._s_steps = np.maximum(self._s_steps, light * 1e4 * rounding / model.epsilon)
         fast = np.full(s.shape[1] if scheme.fast_mass > 0 else 0, scheme.fast_mass)
         self._root_masses = np.sqrt(np.concatenate([model._masses, fast]))
 
@@ -61,9 +67,7 @@ class LocalModes:
     def _stiffness(self, directions: Floats) -> Floats:
         """Apply the operator to each row."""
         dq, ds = self._tangent(directions / self._root_masses)
-        reach = np.abs(dq).max(axis=1, keepdims=True)
-        fast_reach = np.abs(ds).max(axis=1, keepdims=True)
-        rate = np.maximum(reach / (_Q_STEP * self._model._length), fast_reach / _S_STEP)
+        rate = np.abs(np.hstack([dq / self._q_steps, ds / self._s_steps])).max(axis=1, keepdims=True)
         step = 1 / np.where(rate > 0, rate, 1.0)
         change = self._acceleration(-step * dq, -step * ds) - self._acceleration(step * dq, step * ds)
         result = (
