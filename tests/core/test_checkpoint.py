@@ -1,6 +1,7 @@
 import io
 import json
 import os
+import pickle
 import zipfile
 from pathlib import Path
 
@@ -163,3 +164,56 @@ def test_missing_files_and_folders_are_named(tmp_path, saved):
         immp.Simulation.load(tmp_path / "absent.immp")
     with pytest.raises(FileNotFoundError, match="nowhere"):
         saved.save(tmp_path / "nowhere" / "run.immp")
+
+
+@pytest.mark.parametrize(
+    ("model", "settings"),
+    [
+        (immp.DoubleWellChain(8), {"dt": 0.02, "gamma_z": 0.4}),
+        (immp.BeadChain(4, epsilon=0), {"fixman": "reweight", "nu_bar": 0.3}),
+    ],
+)
+@pytest.mark.parametrize("replicas", [1, 11])
+def test_an_ensemble_resumes_bit_for_bit(path, model, settings, replicas):
+    runs = immp.Ensemble(model, replicas, **settings)
+    runs.run(17)
+    runs.save(path)
+    assert_resumes(runs, immp.Ensemble.load(path, threads=1))
+
+
+def test_an_ensemble_remembers_which_replicas_blew_up(path):
+    runs = immp.Ensemble(immp.DoubleWellChain(4), 3, nu_bar=1, dt=0.01, metropolis=False)
+    runs.set_state(v=runs.v * np.array([[1], [1e4], [1]]))
+    runs.run(20)
+    runs.save(path)
+    assert immp.Ensemble.load(path).run(1).diverged_by_replica.tolist() == [False, True, False]
+    assert_resumes(runs, immp.Ensemble.load(path))
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda path: edit_header(path, version=2), "format version 2.*upgrade"),
+        (lambda path: edit_header(path, replicas=2**31), r"q must have shape \(2147483648, 5\)"),
+        (lambda path: rewrite(path, "steps.npy", array_file([0, -1])), "steps must be"),
+        (lambda path: rewrite(path, "steps.npy", array_file([0.5, 1])), "steps must be"),
+        (lambda path: rewrite(path, "energy_drift.npy", array_file([0, np.nan])), "energy_drift must be"),
+        (lambda path: immp.Simulation(immp.HarmonicChain(5)).save(path), r"open it with Simulation\.load"),
+    ],
+)
+def test_a_bad_ensemble_says_what_is_wrong(path, spoil, message):
+    immp.Ensemble(immp.HarmonicChain(5), 2).save(path)
+    with pytest.raises(ValueError, match=r"open it with Ensemble\.load"):
+        immp.Simulation.load(path)
+    spoil(path)
+    with pytest.raises(ValueError, match=message):
+        immp.Ensemble.load(path)
+
+
+def test_the_sample_of_an_ensemble_loads_and_carries_on():
+    sample = SAMPLE.with_name("ensemble-checkpoint-v1.immp")
+    runs = immp.Ensemble.load(sample)
+    assert (runs.model, runs.replicas, runs.dt, runs.steps) == (immp.Ellipse(epsilon=0), 3, 0.1, 30)
+    with np.load(sample) as arrays:
+        assert np.array_equal([runs.s, runs.u], [arrays["s"], arrays["u"]])
+    assert runs.run(10).acceptance_rate > 0

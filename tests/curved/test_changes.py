@@ -140,7 +140,10 @@ def test_a_blow_up_costs_an_ensemble_only_that_replica(model, change):
     runs.set_state(v=runs.v * np.array([[1], [1e4], [1]]))
     assert runs.run(20).diverged_by_replica.tolist() == [False, True, False]
     q, v = runs.q, runs.v
-    runs.update(gamma=2) if change == "update" else runs.set_state(q=q)
+    if change == "update":
+        runs.update(gamma=2)
+    else:
+        runs.set_state(q=q[[0, 0, 2]])
     np.testing.assert_allclose([runs.q[::2], runs.v[::2]], [q[::2], v[::2]], atol=1e-12)
     assert np.abs(runs.v[1]).max() < 10
     assert not runs.run(20).diverged

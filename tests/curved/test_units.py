@@ -6,7 +6,7 @@ import math
 import numpy as np
 import pytest
 import sympy as sp
-from hypothesis import example, given, settings
+from hypothesis import Phase, example, given, settings
 from hypothesis import strategies as st
 
 import immp_core as immp
@@ -63,7 +63,7 @@ OTHERS = [EXTREME, MOLECULAR, {"scales": (0, 3, 6, -6), "rows": (6, 0), "energy"
 powers, shift = st.floats(-9, 9), st.sampled_from([0, 1, -30, 1e3, -1e5])
 
 
-@settings(max_examples=8)
+@settings(max_examples=8, phases=[Phase.explicit, Phase.generate])  # each example compiles a model
 @given(
     scales=st.tuples(powers, powers, powers, powers),
     rows=st.tuples(powers, powers),

@@ -2,6 +2,7 @@ import math
 
 import numpy as np
 import pytest
+import sympy as sp
 
 import immp_core as immp
 
@@ -54,6 +55,34 @@ def test_the_penalty_stops_where_the_step_no_longer_gains():
     assert tuned.limit == "step"
     assert immp.critical_dt(model, 30 * tuned.nu_bar, 0.9) < tuned.dt / 0.89
     assert immp.critical_dt(model, tuned.nu_bar / 2, 0.9) < 0.9 * tuned.dt
+
+
+def test_a_molecule_with_no_slow_shape_is_limited_by_its_slow_motion():
+    """Water records its bond and angle, so the penalty is held below the range where it acts."""
+    q, s = sp.symbols("q:6"), sp.symbols("s:3")
+    first, second = (sp.Matrix(q[i : i + 2]) - sp.Matrix(q[:2]) for i in (2, 4))
+    one, other = (sp.sqrt(bond.dot(bond)) for bond in (first, second))
+    angle = sp.acos(first.dot(second) / (one * other))
+    water = immp.SymbolicModel(
+        q,
+        dict(zip(s, [680 * (one - 0.096), 680 * (other - 0.096), 29 * (angle - 1.82)], strict=True)),
+        sum(each**2 for each in s) / 2,
+        masses=[16, 16, 1, 1, 1, 1],
+        record={"angle": angle, "bond": one},
+        start=[0, 0, 0.096, 0, -0.024, 0.093],
+        beta=0.4,
+    )
+    tuned = immp.tune(water, samples=256)
+    assert immp.critical_dt(water, 0.03, 0.9, samples=256) > 5 * tuned.dt
+    assert tuned.limit == "slow motion"
+
+
+@pytest.mark.parametrize("slowdown", [1.0001, 1.01, 1.25, 3, 10, 100, 1000])
+@pytest.mark.parametrize("model", [immp.HarmonicChain(n=3), immp.HarmonicChain(epsilon=1e-3)], ids=repr)
+def test_the_limit_says_whether_more_penalty_would_lengthen_the_step(model, slowdown):
+    tuned = immp.tune(model, slowdown=slowdown)
+    longest = max(immp.critical_dt(model, nu_bar, 0.9) for nu_bar in (1, 10, 1e4))
+    assert longest > tuned.dt / 0.9 if tuned.limit == "slow motion" else longest < tuned.dt / 0.8
 
 
 def test_a_model_with_nothing_stiff_gets_no_penalty():
