@@ -1,75 +1,86 @@
-"""Turn a `SymbolicModel`'s formulas into the source of the four functions that RATTLE needs.
+"""Differentiate a `SymbolicModel`'s formulas into the four functions that RATTLE needs.
 
 With M_z = L Lᵀ, the model with Lᵀξ, Lᵀs and M_z = I has the same motion, so that is the one written out.
-The user's symbols are all replaced on the way: no name of theirs reaches the source.
 """
 
 import functools
-from collections.abc import Mapping
-from typing import Any
+import math
+from collections import defaultdict
+from collections.abc import Callable, Sequence
 
 import numpy as np
-import sympy
-from sympy.printing.pycode import PythonCodePrinter
 
+from immp_core._arrays import Floats
 from immp_core.kernels._physics import Shape
-from immp_core.models._formulas import Formulas
-from immp_core.models._generated import Source
+from immp_core.models import _graph as graph
+from immp_core.models._generated import Routine, Source
+from immp_core.models._graph import ONE, TRUE, ZERO, Node, call
+
+# The partial derivatives of each operation, from its value f and its arguments.
+_PARTIALS: dict[str, Callable[..., Sequence[Node]]] = {
+    "add": lambda f, *terms: [ONE] * len(terms),
+    "multiply": lambda f, x, y: [y, x],
+    "divide": lambda f, x, y: [y**-1, -f / y],
+    "power": lambda f, x, n: [-(f**2) if n.value == -1 else n * x ** (n - 1), ZERO],
+    "pow": lambda f, x, y: [y * x ** (y - 1), f * call("log", x)],
+    "fabs": lambda f, x: [graph.sign(x)],
+    "exp": lambda f, x: [f],
+    "expm1": lambda f, x: [call("exp", x)],
+    "log": lambda f, x: [x**-1],
+    "log1p": lambda f, x: [(1 + x) ** -1],
+    "sin": lambda f, x: [call("cos", x)],
+    "cos": lambda f, x: [-call("sin", x)],
+    "tan": lambda f, x: [1 + f**2],
+    "sinh": lambda f, x: [call("cosh", x)],
+    "cosh": lambda f, x: [call("sinh", x)],
+    "tanh": lambda f, x: [1 - f**2],
+    "asin": lambda f, x: [(1 - x**2) ** -0.5],
+    "acos": lambda f, x: [-((1 - x**2) ** -0.5)],
+    "atan": lambda f, x: [(1 + x**2) ** -1],
+    "asinh": lambda f, x: [(1 + x**2) ** -0.5],
+    "acosh": lambda f, x: [(x**2 - 1) ** -0.5],
+    "atanh": lambda f, x: [(1 - x**2) ** -1],
+    "atan2": lambda f, y, x: [x / (x**2 + y**2), -y / (x**2 + y**2)],
+    "erf": lambda f, x: [2 / math.sqrt(math.pi) * call("exp", -(x**2))],
+    "erfc": lambda f, x: [-2 / math.sqrt(math.pi) * call("exp", -(x**2))],
+    "lgamma": lambda f, x: [call("polygamma", ZERO, x)],
+    "polygamma": lambda f, order, x: [ZERO, call("polygamma", order + 1, x)],
+    "sinc": lambda f, order, x: [ZERO, call("sinc", order + 1, x)],
+}
 
 
-class _Printer(PythonCodePrinter):
-    """Prints every number as a full-precision float, and refuses functions that numba lacks."""
+def gradient(root: Node) -> dict[Node, Node]:
+    """The derivatives by the entries of q and s that are not always 0, in one backward sweep.
 
-    def _print_Float(self, number: Any) -> str:
-        return repr(float(number))
-
-    _print_Rational = _print_Integer = _print_Half = _print_Zero = _print_Float
-
-    def _print_Pow(self, power: Any, rational: bool = False) -> str:
-        if power.exp.is_Integer:  # a few multiplications instead of a call to pow
-            return f"(({self._print(power.base)})**({int(power.exp)}))"
-        return str(super()._print_Pow(power, rational))
-
-    def _print_Piecewise(self, pieces: Any) -> str:
-        text = "math.nan"
-        for value, condition in reversed(pieces.args):
-            text = f"(({self._print(value)}) if ({self._print(condition)}) else {text})"
-        return text
-
-    def _print_Heaviside(self, step: Any) -> str:
-        return str(self._print(step.rewrite(sympy.Piecewise)))
-
-    def _print_DiracDelta(self, spike: Any) -> str:
-        return "0.0"
-
-    def _print_not_supported(self, expression: Any) -> str:
-        raise NotImplementedError
-
-    def _print(self, expression: Any, **options: Any) -> Any:
-        try:
-            return super()._print(expression, **options)
-        except NotImplementedError:
-            raise ValueError(
-                f"the formulas or their derivatives need {type(expression).__name__}, which does not compile"
-            ) from None
+    Each adjoint carries the condition under which its branch is taken, and is cut off by it only after the
+    chain rule: a branch that is not taken may well be NaN, which a factor 0 would not remove.
+    """
+    adjoints: dict[Node, dict[Node, list[Node]]] = defaultdict(lambda: defaultdict(list))
+    adjoints[root][TRUE].append(ONE)
+    found = {}
+    for node in reversed(graph.ordered(root)):
+        if node not in adjoints or not node.inputs or node.is_discrete:
+            continue
+        shares = {condition: graph.add(*terms) for condition, terms in adjoints.pop(node).items()}
+        taken = graph.any_of(*shares)
+        adjoint = graph.add(
+            *(x if when is taken else graph.select(when, x, ZERO) for when, x in shares.items())
+        )
+        if node.operation == "input":
+            found[node] = graph.select(taken, adjoint, ZERO)
+        elif node.operation == "select":
+            condition, chosen, other = node.arguments
+            adjoints[chosen][graph.all_of(taken, condition)].append(adjoint)
+            adjoints[other][graph.all_of(taken, graph.negate(condition))].append(adjoint)
+        else:
+            partials = _PARTIALS[node.operation](node, *node.arguments)
+            for argument, partial in zip(node.arguments, partials, strict=True):
+                if argument.inputs:
+                    adjoints[argument][taken].append(adjoint * partial)
+    return found
 
 
-def _variables(array: str, count: int) -> list[sympy.Symbol]:
-    return [sympy.Symbol(f"{array}[{i}]", real=True) for i in range(count)]
-
-
-def _function(name: str, arguments: str, results: Mapping[str, Any], value: Any = 0) -> str:
-    """Write a function that stores `results`, keyed by their left-hand sides, and returns `value`."""
-    shared, expressions = sympy.cse(
-        [*results.values(), sympy.S(value)], sympy.numbered_symbols("t", real=True)
-    )
-    sides = [*(f"{symbol} =" for symbol, _ in shared), *results, "return"]
-    printer = _Printer({"fully_qualified_modules": True, "strict": True})
-    texts = [printer.doprint(expression) for expression in [*(term for _, term in shared), *expressions]]
-    return "\n    ".join([f"def {name}({arguments}):", *map("{} {}".format, sides, texts)]) + "\n"
-
-
-def _sparsity(columns: list[list[int]], size: int) -> tuple[Shape, tuple[int, ...]]:
+def sparsity(columns: list[list[int]], size: int) -> tuple[Shape, tuple[int, ...]]:
     """Find the narrowest storage for a Jacobian whose rows have entries in the given columns."""
     width = max(row[-1] - row[0] + 1 for row in columns)
     firsts = tuple(min(row[0], size - width) for row in columns)
@@ -79,60 +90,56 @@ def _sparsity(columns: list[list[int]], size: int) -> tuple[Shape, tuple[int, ..
     return Shape(size, len(columns), width, reach, padding), firsts
 
 
-def _mix(matrix: Any, terms: list[Any]) -> list[Any]:
-    return [
-        sympy.Add(*(term if w == 1 else float(w) * term for w, term in zip(row, terms, strict=True) if w))
-        for row in matrix
-    ]
+def _mix(weights: Floats, terms: Sequence[Node]) -> Node:
+    return graph.add(*(terms[j] * float(weights[j]) for j in np.flatnonzero(weights)))
+
+
+def _jacobian(xi: Sequence[Node], root: Floats) -> list[dict[int, Node]]:
+    """The rows of root · J, each keyed by column."""
+    rows, plain = [], [gradient(row) for row in xi]
+    for weights in root:
+        terms = defaultdict(list)
+        for j in np.flatnonzero(weights):
+            for variable, slope in plain[j].items():
+                terms[variable.value[1]].append(slope * float(weights[j]))
+        rows.append({k: graph.add(*terms[k]) for k in sorted(terms)})
+    return rows
 
 
 @functools.lru_cache(maxsize=32)
-def write_source(formulas: Formulas, fast_mass: tuple[tuple[float, ...], ...]) -> Source:
-    q, s = _variables("q", len(formulas.coordinates)), _variables("s", len(formulas.s))
+def write_source(
+    size: int,
+    xi: tuple[Node, ...],
+    energy: Node,
+    allowed: Node,
+    observables: tuple[Node, ...],
+    fast_mass: tuple[tuple[float, ...], ...],
+) -> Source:
+    """`size` is the length of q. The potential is `energy` where `allowed` holds, and infinite elsewhere."""
+    q, s = [graph.entry("q", k) for k in range(size)], [graph.entry("s", i) for i in range(len(xi))]
     root = np.linalg.cholesky(fast_mass).T
-    renamed = dict(
-        zip(formulas.coordinates + formulas.s, q + _mix(np.triu(np.linalg.inv(root)), s), strict=True)
-    )
-    for symbol, expression in zip(formulas.s, formulas.xi, strict=True):
-        if not expression.free_symbols:
-            raise ValueError(f"the Jacobian of ξ is singular: fast[{symbol}] depends on no coordinate")
-    xi = _mix(root, [expression.xreplace(renamed) for expression in formulas.xi])
-    columns = [[k for k in range(len(q)) if q[k] in used] or [0] for used in (row.free_symbols for row in xi)]
-    shape, firsts = _sparsity(columns, len(q))
+    unmixed = {entry: _mix(row, s) for entry, row in zip(s, np.triu(np.linalg.inv(root)), strict=True)}
+    energy, allowed, *recorded = graph.substitute([energy, allowed, *observables], unmixed)
 
-    entries: dict[int, Any] = {}
-    curvature: list[Any] = [sympy.S.Zero] * len(q)
-    for i, row in enumerate(columns):
-        for k in row:
+    rows = _jacobian(xi, root)
+    shape, firsts = sparsity([list(row) or [0] for row in rows], size)
+    constraints, rates = [], []
+    for i, row in enumerate(rows):
+        constraints.append(("xi", i, _mix(root[i], xi)))
+        for k, slope in row.items():
             slot = shape.padding + i * (shape.width + shape.padding) - firsts[i] + k
-            entries[slot] = xi[i].diff(q[k])
-            for other in row:
-                curvature[other] += entries[slot].diff(q[other]) * sympy.Symbol(
-                    f"directions[{slot}]", real=True
-                )
-
-    def stored(array: str, values: Any, operator: str = "=") -> dict[str, Any]:
-        return {f"{array}[{i}] {operator}": value for i, value in values}
-
-    potential = formulas.potential.xreplace(renamed)
-    gradients = stored("grad_q", enumerate(_gradient(potential, q))) | stored(
-        "grad_s", enumerate(_gradient(potential, s))
-    )
-    observables = [expression.xreplace(renamed) for expression in formulas.observables]
-    functions = [
-        _function(
-            "constraints",
-            "q, xi, jacobian",
-            stored("xi", enumerate(xi)) | stored("jacobian", entries.items()),
+            constraints.append(("jacobian", slot, slope))
+            rates.append(slope * graph.entry("directions", slot))
+    # Σᵢ Hess ξᵢ · dᵢ is the gradient of Σᵢ ∇ξᵢ · dᵢ.
+    curvature, slopes = gradient(graph.add(*rates)), gradient(energy)
+    totals = [("total", k, graph.entry("total", k) + curvature[x]) for k, x in enumerate(q) if x in curvature]
+    gradients = [(f"grad_{x.value[0]}", x.value[1], slopes.get(x, ZERO)) for x in q + s]
+    routines = (
+        Routine(("q", "xi", "jacobian"), tuple(constraints)),
+        Routine(
+            ("q", "s", "grad_q", "grad_s"), tuple(gradients), graph.select(allowed, energy, graph.INFINITY)
         ),
-        _function("potential", "q, s, grad_q, grad_s", gradients, potential),
-        _function("add_curvature", "q, directions, total", stored("total", enumerate(curvature), "+=")),
-        _function("observe", "q, s, values", stored("values", enumerate(observables))),
-    ]
-    return Source("\n".join(functions), shape, firsts)
-
-
-def _gradient(expression: Any, variables: list[sympy.Symbol]) -> list[Any]:
-    """Differentiate term by term: in a sum over a chain, most terms lack most variables."""
-    terms = [(term, term.free_symbols) for term in sympy.Add.make_args(expression)]
-    return [sympy.Add(*(term.diff(x) for term, used in terms if x in used)) for x in variables]
+        Routine(("q", "directions", "total"), tuple(totals)),
+        Routine(("q", "s", "values"), tuple(("values", i, x) for i, x in enumerate(recorded))),
+    )
+    return Source(routines, shape, firsts)

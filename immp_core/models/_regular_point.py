@@ -1,50 +1,53 @@
-"""Find a point of a `SymbolicModel`'s surface ξ = 0, and check that RATTLE can work there.
+"""Find a point of a `SymbolicModel`'s surface ξ = 0 that is allowed, and check that RATTLE can work there."""
 
-It runs the generated functions as plain Python, so that a faulty model is refused before anything compiles.
-"""
-
-from collections.abc import Sequence
+import itertools
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from immp_core._arrays import Floats
-from immp_core.kernels._physics import sparse_length
-from immp_core.models._generated import Source
+from immp_core.models import _graph as graph
+from immp_core.models._domain import side
+from immp_core.models._formulas import Formulas
+from immp_core.models._surface import Rows, Surface
 
-_ITERATIONS, _HALVINGS = 200, 30
-_SINGULAR = 1e-6
+# Unit gradients that are nearer than this to dependence leave no digits in the Gram matrix.
+_SINGULAR = 1e-7
+# A gradient must hold steady over this many times the distance by which rounding blurs the surface.
+_BLUR = 8
+_WALL_ROUNDS = 100
+
+
+class _Unfit(ValueError):
+    """No start was found from one guess."""
 
 
 def find_regular_point(
-    source: Source, start: Sequence[float] | None, root: Floats, names: list[str]
+    formulas: Formulas, masses: Floats, beta: float, start: Sequence[float] | None, known: Floats | None
 ) -> Floats:
-    """`root` is the Cholesky factor of M_z, which mixes the fast coordinates called `names`."""
-    surface = _Surface(source, root)
-    # A point with no symmetry, which would be where Jacobians lose rank.
-    guess = (
-        np.random.default_rng(0).uniform(0.5, 1.5, source.shape.size) if start is None else np.array(start)
-    )
-    xi, first_jacobian = surface.at(guess)
-    if not np.isfinite(xi).all() or not np.isfinite(first_jacobian).all():
-        raise ValueError(f"ξ or its Jacobian is not finite at q = {_shown(guess)}: give another start")
-    _check_rank(first_jacobian, first_jacobian, guess, names)
-    q = surface.descend(guess)
-    xi, jacobian = surface.at(q)
-    if (
-        np.abs(xi) > 1e-9 * np.linalg.norm(first_jacobian, axis=1) * (np.abs(q).max() + np.abs(guess).max())
-    ).any():
-        raise ValueError(f"no point with ξ(q) = 0 was found from q = {_shown(guess)}: give a start near one")
-    _check_rank(jacobian, first_jacobian, q, names)
-    if not surface.has_finite_forces(q):
-        raise ValueError(
-            f"energy or its gradient is not finite at q = {_shown(q)}, s = 0: give another start"
-        )
-    return q
+    """`known` is a point that was found earlier, to be kept if it will do."""
+    search = _Search(formulas, masses)
+    with np.errstate(all="ignore"):
+        if known is not None and (found := search.attempt(known)) is not None:
+            return found
+        if start is not None:
+            return search.run(_check_signs(formulas, np.array(start)))
+        guesses = _guesses(search.sides, masses)
+        # The first guess is right in plain units, and the second in those that the masses suggest.
+        first, second = next(guesses), next(guesses)
+        points = [q for q in map(search.attempt, [first, second][: 1 + (masses != 1).any()]) if q is not None]
+        if points:
+            energies = [beta * search.energy(q) for q in points]
+            return points[-1 if energies[0] - energies[-1] > 10 * len(masses) else 0]
+        for guess in itertools.islice(guesses, min(40, 2 + 400 // len(masses))):
+            if (found := search.attempt(guess)) is not None:
+                return found
+        return search.run(first)
 
 
-def length_scale(source: Source, q: Floats) -> float:
+def length_scale(formulas: Formulas, q: Floats) -> float:
     """The size of q; if that is below 1, as much more as the Jacobian stays nearly the same over."""
-    surface, length = _Surface(source, np.eye(source.shape.rows)), max(float(np.abs(q).max()), 1e-12)
+    surface, length = Rows(formulas.xi, len(q)), max(float(np.abs(q).max()), 1e-12)
     direction, jacobian = np.random.default_rng(0).uniform(-1, 1, len(q)), surface.at(q)[1]
     while length < 1:
         change = surface.at(q + length * direction)[1] - jacobian
@@ -54,64 +57,149 @@ def length_scale(source: Source, q: Floats) -> float:
     return length
 
 
-class _Surface:
-    def __init__(self, source: Source, root: Floats) -> None:
-        self._source, self._functions, self._unmix = source, source.functions(), np.linalg.inv(root.T)
+def _check_signs(formulas: Formulas, start: Floats) -> Floats:
+    for symbol, domain, value in zip(formulas.coordinates, formulas.domains, start, strict=False):
+        if side(domain) * value < 0:
+            raise ValueError(f"start has {symbol.name} = {value:g}, but {symbol.name} is declared {domain}")
+    return start
 
-    def at(self, q: Floats) -> tuple[Floats, Floats]:
-        """Return the user's ξ and its dense Jacobian, or NaN outside their domain."""
-        size, rows, width, _, padding = shape = self._source.shape
-        xi, stored, jacobian = np.empty(rows), np.zeros(sparse_length(shape)), np.zeros((rows, size))
-        with np.errstate(all="ignore"):
-            try:
-                self._functions["constraints"](q, xi, stored)
-            except (ArithmeticError, ValueError):
-                xi[:] = np.nan
-            windows = stored[padding:].reshape(rows, -1)[:, :width]
-            np.put_along_axis(
-                jacobian, np.add.outer(self._source.first_columns, np.arange(width)), windows, axis=1
+
+def _guesses(sides: Floats, masses: Floats) -> Iterator[Floats]:
+    """Points with no symmetry, which would be where Jacobians lose rank; later ones of any sign and size."""
+    random = np.random.default_rng(0)
+    plain = random.uniform(0.5, 1.5, len(masses)) * np.where(sides, sides, 1)
+    yield plain
+    yield plain / np.sqrt(masses)
+    for turn in itertools.count():
+        signs = random.choice([-1, 1], len(masses)) if turn % 2 else (-1) ** (turn // 2 + 1)
+        scale = 10.0 ** ((turn // 4 + 1) // 2 * (-1) ** (turn // 4 + 1)) if turn < 32 else 10.0 ** (turn - 28)
+        yield scale * random.uniform(0.2, 2, len(masses)) * np.where(sides, sides, signs) / np.sqrt(masses)
+
+
+class _Search:
+    def __init__(self, formulas: Formulas, masses: Floats) -> None:
+        self._size, self._rows = size, rows = len(masses), len(formulas.s)
+        self._names = np.array([f"fast[{symbol.name}]" for symbol in formulas.s])
+        self.sides = np.array([side(domain) for domain in formulas.domains[:size]], dtype=float)
+        self._surface = Surface(Rows(formulas.xi, size), np.concatenate([masses**-0.5, np.zeros(rows)]))
+        self._energy = Rows([graph.select(formulas.allowed, formulas.potential, graph.INFINITY)], size)
+        self._walls = _Walls(formulas.allowed, size)
+
+    def energy(self, q: Floats) -> float:
+        return float(self._energy.values(self._point(q))[0])
+
+    def attempt(self, guess: Floats) -> Floats | None:
+        try:
+            return self.run(guess)
+        except _Unfit:
+            return None
+
+    def run(self, guess: Floats) -> Floats:
+        surface, first = self._surface, self._point(guess)
+        if not all(np.isfinite(part).all() for part in surface.xi.at(first)):
+            raise _Unfit(f"ξ or its Jacobian is not finite at q = {shown_point(guess)}: give another start")
+        if (point := surface.land(first)) is None:
+            self._check_rank(first, on_surface=False)
+            raise _Unfit(
+                f"no point with ξ(q) = 0 was found from q = {shown_point(guess)}: give a start near one"
             )
-            return self._unmix @ xi, self._unmix @ jacobian
+        if (point := self._walls.leave(surface, point)) is None:
+            raise _Unfit(
+                f"no point with ξ(q) = 0 and s = 0 was found from q = {shown_point(guess)} that is outside "
+                "the energy's walls and has the signs that the symbols declare: give such a start, or shift ξ "
+                "so that s = 0 is allowed"
+            )
+        self._check_rank(point, on_surface=True)
+        if not all(np.isfinite(part).all() for part in self._energy.at(point)):
+            raise _Unfit(
+                f"energy or its gradient is not finite at q = {shown_point(point[: self._size])}, s = 0: "
+                "give another start, or shift ξ if the fault is at s = 0"
+            )
+        return self._on_allowed_side(point)[: self._size]
 
-    def descend(self, q: Floats) -> Floats:
-        """Take damped Gauss–Newton steps for as long as they lower |ξ|."""
-        xi, jacobian = self.at(q)
-        for _ in range(_ITERATIONS):
-            move = np.linalg.lstsq(jacobian, -xi)[0]
-            for halving in range(_HALVINGS):
-                trial = q + move / 2**halving
-                trial_xi, trial_jacobian = self.at(trial)
-                if np.abs(trial_xi).max() < np.abs(xi).max() and np.isfinite(trial_jacobian).all():
-                    break
-            else:
-                break
-            q, xi, jacobian = trial, trial_xi, trial_jacobian
-        return q
+    def _point(self, q: Floats) -> Floats:
+        return np.concatenate([q, np.zeros(self._rows)])
 
-    def has_finite_forces(self, q: Floats) -> bool:
-        s, grad_q, grad_s = np.zeros(len(self._unmix)), np.empty_like(q), np.empty(len(self._unmix))
-        with np.errstate(all="ignore"):
-            try:
-                energy = self._functions["potential"](q, s, grad_q, grad_s)
-            except (ArithmeticError, ValueError):
-                return False
-        return bool(np.isfinite([energy, *grad_q, *grad_s]).all())
+    def _on_allowed_side(self, point: Floats) -> Floats:
+        """Where s = 0 is an edge, rounding must not put s = ξ(q)/ε beyond it."""
+        nudges = 1e-100 * np.eye(len(point))[:, self._size :]
+        above, below = (np.isfinite(self._energy.values(point[:, None] + x)[0]) for x in (nudges, -nudges))
+        if (above == below).all():
+            return point
+        xi = self._surface.xi.values
+        margin = 4 * (xi.rounding(point) + np.abs(xi(point)))
+        moved = self._surface.land(point, (1.0 * above - below) * margin)
+        return moved if moved is not None and np.isfinite(self._energy.values(moved)[0]) else point
+
+    def _check_rank(self, point: Floats, on_surface: bool) -> None:
+        surface = self._surface
+        xi, jacobian = surface.xi.at(point)
+        lengths = surface.lengths(jacobian)
+        self._refuse(lengths == 0, "vanish", point)
+        combinations, strengths, _ = np.linalg.svd(jacobian * surface.reach / lengths[:, None])
+        weak = np.ones(self._rows, dtype=bool)
+        weak[: len(strengths)] = strengths < _SINGULAR
+        if on_surface and not weak.any():
+            # Near a singular point the gradients are as small as the distance to it, so they are unsteady.
+            # One steady side is enough: the other may lie across a kink.
+            blur = _BLUR * (np.abs(xi) + surface.xi.values.rounding(point))
+            move = surface.solve(jacobian, np.copysign(blur, combinations[:, -1]))
+            changes = [(surface.xi.at(point + x)[1] - jacobian) / lengths[:, None] for x in (move, -move)]
+            self._refuse(
+                np.all([surface.lengths(change) > 0.5 for change in changes], axis=0), "vanish", point
+            )
+            weak = np.all([surface.lengths(combinations.T @ x) > 0.5 * strengths for x in changes], axis=0)
+        self._refuse((np.abs(combinations[:, weak]) > 1e-3).any(axis=1), "are linearly dependent", point)
+
+    def _refuse(self, culprits: Floats, fault: str, point: Floats) -> None:
+        if culprits.any():
+            raise _Unfit(
+                f"the Jacobian of ξ is singular at q = {shown_point(point[: self._size])}: "
+                f"the gradients of {', '.join(self._names[culprits])} {fault}"
+            )
 
 
-def _check_rank(jacobian: Floats, first_jacobian: Floats, q: Floats, names: list[str]) -> None:
-    """A gradient counts as zero if it has all but vanished on the way from the first guess."""
-    norms = np.linalg.norm(jacobian, axis=1)
-    culprits, fault = norms <= _SINGULAR * np.linalg.norm(first_jacobian, axis=1), "vanish"
-    if not culprits.any():
-        combinations, strengths, _ = np.linalg.svd(jacobian / norms[:, None])
-        rank = (strengths > _SINGULAR).sum()
-        culprits, fault = (np.abs(combinations[:, rank:]) > _SINGULAR).any(axis=1), "are linearly dependent"
-    if culprits.any():
-        listed = ", ".join(f"fast[{name}]" for name in np.array(names)[culprits])
-        raise ValueError(
-            f"the Jacobian of ξ is singular at q = {_shown(q)}: the gradients of {listed} {fault}"
+class _Walls:
+    """Leads a point to where a condition holds, across the inequalities that it is made of."""
+
+    def __init__(self, allowed: graph.Node, size: int) -> None:
+        self._nodes = list(
+            graph.walk([allowed], lambda x: x.arguments if x.operation in graph.CONNECTIVES else ())
         )
+        self._truths = graph.Evaluator(self._nodes, size)
+        self._inequalities = [node for node in self._nodes if node.operation in ("<", "<=")]
+        self._margins = Rows([node.arguments[1] - node.arguments[0] for node in self._inequalities], size)
+
+    def leave(self, surface: Surface, start: Floats) -> Floats | None:
+        point: Floats | None = start
+        for _ in range(_WALL_ROUNDS):
+            if point is None or (truths := self._truths(point))[-1]:
+                return point
+            margins, jacobian = self._margins.at(point)
+            lengths = surface.lengths(jacobian)
+            holds = dict(zip(self._nodes, truths, strict=True))
+            if not (crossed := self._nearest_way(holds, np.abs(margins) / lengths)):
+                return None
+            # Going half as far again ends well inside, and closes in on a narrow gap from both sides.
+            beyond = np.where(margins, 1.5 * np.abs(margins), 1e-3 * lengths)
+            change = np.where([holds[node] for node in self._inequalities], -beyond, beyond)
+            point = surface.land(point + surface.along(point, jacobian[crossed], change[crossed]))
+        return None
+
+    def _nearest_way(self, holds: dict[graph.Node, float], distances: Floats) -> list[int]:
+        """The inequalities to cross so that the whole condition flips; none if there is no way."""
+        ways = {node: {i} for i, node in enumerate(self._inequalities) if np.isfinite(distances[i])}
+        for node in self._nodes:
+            if node.operation not in graph.CONNECTIVES:
+                continue
+            if node.operation != "not" and holds[node] == (node.operation == "any"):
+                needed = [x for x in node.arguments if holds[x] == holds[node]]
+                if all(x in ways for x in needed):
+                    ways[node] = set().union(*(ways[x] for x in needed))
+            elif choices := [ways[x] for x in node.arguments if x in ways]:
+                ways[node] = min(choices, key=lambda way: distances[list(way)].sum())
+        return sorted(ways.get(self._nodes[-1], ()))
 
 
-def _shown(q: Floats) -> str:
-    return np.array2string(q, precision=4, suppress_small=True, separator=", ", threshold=8)
+def shown_point(q: Floats) -> str:
+    return np.array2string(q, precision=4, separator=", ", threshold=8)

@@ -1,8 +1,13 @@
-"""A model of the user's own, written in SymPy."""
+"""A model of the user's own, written in SymPy.
+
+Whatever needs SymPy is imported where it is used, because SymPy takes as long to load as all the rest.
+"""
 
 import functools
+import json
+import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, fields
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -10,30 +15,32 @@ import numpy as np
 from immp_core import _checks
 from immp_core._arrays import Floats
 from immp_core._draws import Draws
-from immp_core._engine import State
+from immp_core._engine import Engine, Settings, State
 from immp_core.models._burn_in import BurnIn
 from immp_core.models._curved import CurvedModel, check_epsilon
-from immp_core.models._generated import GeneratedPhysics, Source, compile_physics
-from immp_core.models._regular_point import find_regular_point, length_scale
 
 if TYPE_CHECKING:
     from immp_core.models._formulas import Formulas
+    from immp_core.models._generated import GeneratedPhysics, Source
+
+_PICKLE_VERSION = 2
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class SymbolicModel(CurvedModel):
     """A model from SymPy formulas. All derivatives are worked out and compiled for you.
 
     `dataclasses.replace(model, epsilon=…)` gives it another stiffness, with nothing to compile.
 
     Args:
-        coordinates: The symbols of q, in order.
+        coordinates: The symbols of q, in order. One that is declared positive or the like stays so.
         fast: A dict from each symbol of s to its ξ(q), so that s = ξ(q)/ε.
-        energy: U(q, s). If ξ is scaled so that the stiff part is ½|s|², ν̄ is a time.
+        energy: U(q, s). If ξ is scaled so that the stiff part is ½|s|², ν̄ is a time. `oo` is a wall.
         masses: One number, or one for each coordinate.
         fast_mass: M_z, as a number, a diagonal or a positive definite matrix.
         record: A dict from the names of observables to formulas in q and s; by default the coordinates.
-            The first fast coordinate is always recorded, as "s".
+            The first fast coordinate is always recorded, as "s". A coordinate with a name that a trace
+            uses, such as "s" or "time", is recorded as "s_" or "time_".
         start: A point near the surface ξ = 0, from which equilibrium starts are burnt in.
     """
 
@@ -51,8 +58,7 @@ class SymbolicModel(CurvedModel):
     _rebuildable = False
 
     def __post_init__(self) -> None:
-        # Imported here because SymPy takes as long to load as all the rest.
-        from immp_core.models import _derivatives, _formulas
+        from immp_core.models import _formulas
 
         formulas = _formulas.check_formulas(self.coordinates, self.fast, self.energy, self.record)
         size = len(formulas.coordinates)
@@ -67,35 +73,131 @@ class SymbolicModel(CurvedModel):
             beta=_checks.real("beta", self.beta, 0, above=True),
             epsilon=check_epsilon(self.epsilon),
         )
-        self._set(_source=_derivatives.write_source(formulas, self.fast_mass))
-        root = np.linalg.cholesky(self.fast_mass)
-        self._set(_rest=find_regular_point(self._source, self.start, root, list(map(str, formulas.s))))
+        if jump := self._find_jump(formulas.xi):
+            warnings.warn(
+                f"fast[{formulas.s[jump[0]]}] jumps at q = {jump[1]}, which tears the surface ξ = 0. Steps "
+                "seldom cross a tear, so a run may sample only the piece that it starts on: smooth the jump",
+                RuntimeWarning,
+                stacklevel=3,
+            )
 
-    if TYPE_CHECKING:
+    # A model that was unpickled works these out on first use, so it opens even if they are now refused.
+    @functools.cached_property
+    def _formulas(self) -> "Formulas":
+        from immp_core.models._formulas import check_formulas
 
-        @property
-        def _formulas(self) -> Formulas: ...
+        return check_formulas(self.coordinates, self.fast, self.energy, self.record)
 
-        @property
-        def _source(self) -> Source: ...
+    @functools.cached_property
+    def _rest(self) -> Floats:
+        from immp_core.models._regular_point import find_regular_point
 
-        @property
-        def _rest(self) -> Floats: ...
+        known = self.__dict__.get("_pickled_rest")
+        return find_regular_point(self._formulas, self._masses, self.beta, self.start, known)
+
+    @functools.cached_property
+    def _source(self) -> "Source":
+        from immp_core.models._derivatives import write_source
+
+        f = self._formulas
+        return write_source(len(f.coordinates), f.xi, f.potential, f.allowed, f.observables, self.fast_mass)
+
+    @functools.cached_property
+    def _physics(self) -> "GeneratedPhysics":
+        from immp_core.models._generated import compile_physics
+
+        return compile_physics(self._source)
+
+    def _find_jump(self, roots: Sequence[Any]) -> tuple[int, str] | None:
+        from immp_core.models._jumps import find_jump
+        from immp_core.models._regular_point import shown_point
+
+        jump = find_jump(roots, self._formulas, self._masses, self._rest)
+        return jump and (jump[0], shown_point(jump[1]))
+
+    @functools.cached_property
+    def _energy_jump(self) -> tuple[int, str] | None:
+        return self._find_jump([self._formulas.potential])
+
+    def _engine(self, settings: Settings) -> Engine:
+        if not settings.metropolis and self._energy_jump:
+            warnings.warn(
+                f"energy jumps at q = {self._energy_jump[1]}, and only the Metropolis test sees a jump: "
+                "with metropolis=False the law is wrong at any step size",
+                RuntimeWarning,
+                stacklevel=2,
+            )
+        return super()._engine(settings)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, SymbolicModel) and self._description() == other._description()
 
     def __hash__(self) -> int:
-        return hash((self._source, self.masses, self.beta, self.epsilon))
+        return hash((self._formulas.fingerprint, self.masses, self.beta, self.epsilon))
+
+    def __repr__(self) -> str:
+        from immp_core.models._expressions import shown
+
+        arguments = (f"{field.name}={shown(getattr(self, field.name))}" for field in fields(self))
+        return f"{type(self).__qualname__}({', '.join(arguments)})"
 
     def _description(self) -> dict[str, Any]:
         return {
-            "formulas": self._source.fingerprint,
+            "structure": self._formulas.fingerprint,
             "observables": list(self.observables),
+            "masses": list(self.masses),
+            "fast_mass": [[i, j, x] for i, row in enumerate(self.fast_mass) for j, x in enumerate(row) if x],
+            "beta": self.beta,
+            "epsilon": self.epsilon,
+        }
+
+    def _matches(self, parameters: dict[str, Any]) -> bool:
+        """Whether a checkpoint with these parameters was saved with this model."""
+        if "formulas" not in parameters:
+            return json.loads(json.dumps(self._description())) == parameters
+        from immp_core.models._first_fingerprint import first_fingerprint
+        from immp_core.models._formulas import RESERVED_NAMES
+
+        # Release 0.1.0 left the coordinates with reserved names out of the default record.
+        default = {x.name: x for x in self.coordinates if x.name not in RESERVED_NAMES}
+        record = {**(default if self.record is None else self.record), "s": next(iter(self.fast))}
+        rest = {
+            "observables": list(record),
             "masses": list(self.masses),
             "beta": self.beta,
             "epsilon": self.epsilon,
         }
+        if parameters != rest | {"formulas": parameters["formulas"]}:
+            return False
+        found = first_fingerprint(
+            self.coordinates, self.fast, self.energy, [*record.values()], self.fast_mass
+        )
+        return found is not None and found == parameters["formulas"]
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The arguments, with the formulas in one table, and the start that was found."""
+        from immp_core.models._expressions import pack
+
+        record = self.record or {}
+        return {field.name: getattr(self, field.name) for field in fields(self)} | {
+            "version": _PICKLE_VERSION,
+            "energy": pack([self.energy, *self.fast.values(), *record.values()]),
+            "fast": list(self.fast),
+            "record": None if self.record is None else list(record),
+            "_rest": self.__dict__.get("_rest", self.__dict__.get("_pickled_rest")),
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        from immp_core.models._expressions import unpack
+
+        version = state.get("version", 1)
+        if version > _PICKLE_VERSION:
+            raise ValueError(f"this model was pickled in format {version}, by a later release: upgrade")
+        self._set(**{field.name: state[field.name] for field in fields(self)}, _pickled_rest=state["_rest"])
+        if version > 1:
+            formulas, names = iter(unpack(*state["energy"])), state["record"]
+            self._set(energy=next(formulas), fast={symbol: next(formulas) for symbol in state["fast"]})
+            self._set(record=None if names is None else {name: next(formulas) for name in names})
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -107,13 +209,11 @@ class SymbolicModel(CurvedModel):
 
     @property
     def _observables_of_s(self) -> tuple[str, ...]:
+        from immp_core.models._graph import depends_on_s
+
         formulas = self._formulas
         pairs = zip(formulas.names, formulas.observables, strict=True)
-        return tuple(name for name, expression in pairs if expression.has(*formulas.s))
-
-    @property
-    def _physics(self) -> GeneratedPhysics:
-        return compile_physics(self._source)
+        return tuple(name for name, node in pairs if depends_on_s(node))
 
     @functools.cached_property
     def _masses(self) -> Floats:
@@ -125,14 +225,13 @@ class SymbolicModel(CurvedModel):
 
     @functools.cached_property
     def _length(self) -> float:
-        return length_scale(self._source, self._rest)
+        from immp_core.models._regular_point import length_scale
+
+        return length_scale(self._formulas, self._rest)
 
     @functools.cached_property
     def _burn_ins(self) -> dict[bool, BurnIn]:
         return {}
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in self.__dict__.items() if name != "_burn_ins"}
 
     def _sample(self, draws: Draws, rigid: bool) -> State:
         if rigid not in self._burn_ins:
