@@ -1,7 +1,6 @@
 import io
 import json
 import os
-import pickle
 import zipfile
 from pathlib import Path
 
