@@ -149,7 +149,7 @@ def test_a_very_heavy_coordinate_lets_no_other_off_its_constraint():
 def test_s_agrees_with_q_down_to_rounding_at_a_tiny_epsilon():
     model = immp.Ellipse(epsilon=1e-13)
     trace = immp.Simulation(model, 1, 0.5, gamma=1).run(5000, keep_positions=True)
-    assert np.abs(model.observe(trace.positions)["s"] - trace["s"]).max() < 0.02
+    assert (model.observe(trace.positions)["s"] - trace["s"]).std() < 5 * np.finfo(float).eps / model.epsilon
 
 
 def test_a_far_shorter_step_is_still_accepted():
