@@ -106,8 +106,8 @@ class _Search:
         if (point := self._walls.leave(surface, point)) is None:
             raise _Unfit(
                 f"no point with ξ(q) = 0 and s = 0 was found from q = {shown_point(guess)} that is outside "
-                "the energy's walls and has the signs that the symbols declare: give such a start, or shift ξ "
-                "so that s = 0 is allowed"
+                "the energy's walls and has the signs that the symbols declare: give such a start, or "
+                "shift ξ so that s = 0 is allowed"
             )
         self._check_rank(point, on_surface=True)
         if not all(np.isfinite(part).all() for part in self._energy.at(point)):
@@ -136,7 +136,7 @@ class _Search:
         xi, jacobian = surface.xi.at(point)
         lengths = surface.lengths(jacobian)
         self._refuse(lengths == 0, "vanish", point)
-        combinations, strengths, _ = np.linalg.svd(jacobian * surface.reach / lengths[:, None])
+        combinations, strengths, _ = np.linalg.svd(surface.normals(jacobian))
         weak = np.ones(self._rows, dtype=bool)
         weak[: len(strengths)] = strengths < _SINGULAR
         if on_surface and not weak.any():

@@ -43,12 +43,17 @@ class Surface:
     def lengths(self, jacobian: Floats) -> Floats:
         return np.linalg.norm(jacobian * self.reach, axis=1)
 
+    def normals(self, jacobian: Floats) -> Floats:
+        """The rows as unit vectors, over the entries that move."""
+        return (jacobian * self.reach)[:, self.reach > 0] / self.lengths(jacobian)[:, None]
+
     def solve(self, jacobian: Floats, change: Floats) -> Floats:
         """The shortest move that changes the rows as asked, to first order, or comes nearest to that."""
         lengths = self.lengths(jacobian)
         usable = (lengths > 0) & np.isfinite(lengths) & np.isfinite(change / lengths)
-        normals = (jacobian * self.reach)[usable] / lengths[usable, None]
-        return self.reach * np.linalg.lstsq(normals, change[usable] / lengths[usable])[0]
+        move = np.zeros_like(self.reach)
+        move[self.reach > 0] = np.linalg.lstsq(self.normals(jacobian[usable]), (change / lengths)[usable])[0]
+        return self.reach * move
 
     def along(self, point: Floats, jacobian: Floats, change: Floats) -> Floats:
         """The move along the surface that changes other rows, which have this Jacobian."""

@@ -124,6 +124,7 @@ _RULES: dict[str, Callable[..., Any]] = {name: functools.partial(call, name) for
     "Mul": _product,
     "Pow": lambda x, y: x**y,
     "log": lambda x, base=None: _log(x) if base is None else _log(x) / _log(base),
+    "hypot": lambda x, y: (x**2 + y**2) ** 0.5,
     "Abs": lambda x: call("fabs", x),
     "sign": graph.sign,
     "ceiling": lambda x: -call("floor", -x),
@@ -254,7 +255,7 @@ class Translator:
             return None if done == part else self.read(done)
         if all(isinstance(x, Node) and x.is_constant for x in operands) and (value := part.evalf(20)).is_Atom:
             return self._number(value)
-        return self._rewritten(part, operands)
+        return None if _has_rule(part) else self._rewritten(part, operands)
 
     def _rewritten(self, part: Any, operands: list[Any]) -> Node | None:
         """Let SymPy express a function of real stand-ins, which are quick to work on, in other functions."""
