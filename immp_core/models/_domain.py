@@ -1,12 +1,13 @@
 """Where a `SymbolicModel` may go: the signs that its symbols declare, and the walls in its energy."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import sympy
 
 from immp_core.models import _graph as graph
-from immp_core.models._graph import FALSE, TRUE, ZERO, Node
+from immp_core.models._graph import FALSE, INFINITY, TRUE, ZERO, Node
 
 # The assumptions to name first, since SymPy lists with them all that follows from them.
 _TELLING = ("zero", "infinite", "imaginary", "integer", "rational", "algebraic", "commutative", "real")
@@ -52,36 +53,47 @@ def allowed_region(energy: Node, variables: Sequence[Node], domains: Sequence[st
             if side(domain)
         )
     )
-    wall, pit = _infinities(energy)
-    if pit is not FALSE or (wall is not FALSE and _reaches_minus_infinity(energy, wall, domains, size)):
+    plus, pit, either, _ = _extremes(energy)
+    wall = graph.any_of(plus, either)
+    if pit is not FALSE or (either is not FALSE and _reaches_minus_infinity(energy, either, domains, size)):
         raise ValueError("energy reaches -oo, where all the probability would gather: a wall is +oo")
     if wall is TRUE:
         raise ValueError("energy is infinite everywhere: write a wall as Piecewise((…, allowed), (oo, True))")
     return graph.all_of(declared, graph.negate(wall))
 
 
-def _infinities(energy: Node) -> tuple[Node, Node]:
-    """The conditions under which a written oo makes the energy infinite, and those where it is surely −∞."""
-    found: dict[Node, tuple[Node, ...]] = {}
+class _Extremes(NamedTuple):
+    """The conditions under which a node has an extreme value because a branch is a written oo or 0."""
+
+    plus: Node = FALSE  # +∞
+    minus: Node = FALSE  # −∞
+    either: Node = FALSE  # ±∞, with the sign of other factors
+    zero: Node = FALSE  # whose logarithm is infinite
+
+
+def _extremes(energy: Node) -> _Extremes:
+    none = _Extremes()
+    found = {INFINITY: _Extremes(plus=TRUE), -INFINITY: _Extremes(minus=TRUE), ZERO: _Extremes(zero=TRUE)}
     for node in graph.ordered(energy):
-        if node.is_constant and np.isinf(node.value):
-            found[node] = (TRUE, FALSE) if node.value > 0 else (FALSE, TRUE)
         if not any(argument in found for argument in node.arguments):
             continue
-        first, parts = node.arguments[0], [found.get(x, (FALSE, FALSE)) for x in node.arguments]
+        first, parts = node.arguments[0], [found.get(x, none) for x in node.arguments]
         if node.operation == "select":
-            found[node] = tuple(
+            found[node] = _Extremes._make(
                 graph.any_of(graph.all_of(first, chosen), graph.all_of(graph.negate(first), other))
                 for _, chosen, other in zip(*parts, strict=True)
             )
-        elif node.operation == "add":
-            found[node] = tuple(graph.any_of(*conditions) for conditions in zip(*parts, strict=True))
+            continue
+        plus, minus, either, zero = (graph.any_of(*conditions) for conditions in zip(*parts, strict=True))
+        if node.operation == "add":
+            found[node] = _Extremes(plus, minus, either)
         elif node.operation == "multiply" and first.is_constant:
-            found[node] = parts[1] if first.value > 0 else parts[1][::-1]
+            found[node] = _Extremes(*((plus, minus) if first.value > 0 else (minus, plus)), either, zero)
         elif node.operation == "multiply" or (node.operation == "power" and node.arguments[1].value > 0):
-            found[node] = graph.any_of(*parts[0], *parts[1]), FALSE
-    wall, pit = found.get(energy, (FALSE, FALSE))
-    return wall, pit
+            found[node] = _Extremes(either=graph.any_of(plus, minus, either), zero=zero)
+        elif node.operation == "log":
+            found[node] = _Extremes(either=graph.any_of(plus, zero))
+    return found.get(energy, none)
 
 
 def _reaches_minus_infinity(energy: Node, wall: Node, domains: Sequence[str], size: int) -> bool:

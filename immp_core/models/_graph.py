@@ -232,6 +232,19 @@ def any_of(*conditions: Node) -> Node:
     return _connect("any", FALSE, conditions)
 
 
+def with_edge(condition: Node, included: bool, *, in_s: bool) -> Node:
+    """Decide the ties of the inequalities that involve s, or else of those that do not."""
+    operation, arguments = condition.operation, condition.arguments
+    if operation in ("<", "<=") and depends_on_s(condition) == in_s:
+        return compare(arguments[0], "<=" if included else "<", arguments[1])
+    if operation == "not":
+        return negate(with_edge(arguments[0], not included, in_s=in_s))
+    if operation in ("all", "any"):
+        connect = all_of if operation == "all" else any_of
+        return connect(*(with_edge(argument, included, in_s=in_s) for argument in arguments))
+    return condition
+
+
 def select(condition: Node, chosen: Node, other: Node) -> Node:
     if condition.is_constant or chosen is other:
         return chosen if condition is TRUE else other

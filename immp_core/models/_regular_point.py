@@ -18,10 +18,6 @@ _BLUR = 8
 _WALL_ROUNDS = 100
 
 
-class _Unfit(ValueError):
-    """No start was found from one guess."""
-
-
 def find_regular_point(
     formulas: Formulas, masses: Floats, beta: float, start: Sequence[float] | None, known: Floats | None
 ) -> Floats:
@@ -43,6 +39,17 @@ def find_regular_point(
             if (found := search.attempt(guess)) is not None:
                 return found
         return search.run(first)
+
+
+def find_inner_point(
+    formulas: Formulas, masses: Floats, beta: float, epsilon: float, rest: Floats, rigid: bool
+) -> Floats:
+    """Return q and s in one array: `rest` with s = 0, moved off any edge of the allowed region.
+
+    In a corner where k edges meet, only one step in 2ᵏ would be accepted.
+    """
+    with np.errstate(all="ignore"):
+        return _Search(formulas, masses).off_the_edges(rest, beta, epsilon, rigid)
 
 
 def length_scale(formulas: Formulas, q: Floats) -> float:
@@ -83,7 +90,7 @@ class _Search:
         self.sides = np.array([side(domain) for domain in formulas.domains[:size]], dtype=float)
         self._surface = Surface(Rows(formulas.xi, size), np.concatenate([masses**-0.5, np.zeros(rows)]))
         self._energy = Rows([graph.select(formulas.allowed, formulas.potential, graph.INFINITY)], size)
-        self._walls = _Walls(formulas.allowed, size)
+        self._allowed, self._walls = formulas.allowed, _Walls(formulas.allowed, size)
 
     def energy(self, q: Floats) -> float:
         return float(self._energy.values(self._point(q))[0])
@@ -91,27 +98,29 @@ class _Search:
     def attempt(self, guess: Floats) -> Floats | None:
         try:
             return self.run(guess)
-        except _Unfit:
+        except ValueError:
             return None
 
     def run(self, guess: Floats) -> Floats:
         surface, first = self._surface, self._point(guess)
         if not all(np.isfinite(part).all() for part in surface.xi.at(first)):
-            raise _Unfit(f"ξ or its Jacobian is not finite at q = {shown_point(guess)}: give another start")
+            raise ValueError(
+                f"ξ or its Jacobian is not finite at q = {shown_point(guess)}: give another start"
+            )
         if (point := surface.land(first)) is None:
             self._check_rank(first, on_surface=False)
-            raise _Unfit(
+            raise ValueError(
                 f"no point with ξ(q) = 0 was found from q = {shown_point(guess)}: give a start near one"
             )
         if (point := self._walls.leave(surface, point)) is None:
-            raise _Unfit(
+            raise ValueError(
                 f"no point with ξ(q) = 0 and s = 0 was found from q = {shown_point(guess)} that is outside "
                 "the energy's walls and has the signs that the symbols declare: give such a start, or "
                 "shift ξ so that s = 0 is allowed"
             )
         self._check_rank(point, on_surface=True)
         if not all(np.isfinite(part).all() for part in self._energy.at(point)):
-            raise _Unfit(
+            raise ValueError(
                 f"energy or its gradient is not finite at q = {shown_point(point[: self._size])}, s = 0: "
                 "give another start, or shift ξ if the fault is at s = 0"
             )
@@ -120,15 +129,39 @@ class _Search:
     def _point(self, q: Floats) -> Floats:
         return np.concatenate([q, np.zeros(self._rows)])
 
-    def _on_allowed_side(self, point: Floats) -> Floats:
-        """Where s = 0 is an edge, rounding must not put s = ξ(q)/ε beyond it."""
+    def off_the_edges(self, rest: Floats, beta: float, epsilon: float, rigid: bool) -> Floats:
+        surface, energy, point = self._surface, self._energy.values, self._point(rest)
+        inside = _Walls(graph.with_edge(self._allowed, False, in_s=False), self._size).leave(surface, point)
+        if inside is not None and np.isfinite(energy(inside)[0]):
+            point = inside
+        if rigid or not (sides := self._fast_sides(point)).any():
+            return point
+        # Each one-sided s goes as far as changes the energy by a fraction of 1/β.
+        move, lengths = np.zeros_like(point), 2.0 ** np.arange(-100, 100)
+        for i in np.flatnonzero(sides):
+            trials = np.tile(point[:, None], len(lengths))
+            trials[self._size + i] = sides[i] * lengths
+            near = beta * np.abs(energy(trials)[0] - energy(point)[0]) < 0.5
+            move[self._size + i] = sides[i] * lengths[max(near.cumprod().sum() - 1, 0)]
+        for fraction in 0.25 ** np.arange(20):
+            moved = surface.land(point + fraction * move, epsilon * fraction * move[self._size :])
+            if moved is not None and np.isfinite(energy(moved)[0]):
+                return moved
+        return point
+
+    def _fast_sides(self, point: Floats) -> Floats:
+        """For each s, the sign of the only side of 0 that is allowed, or 0."""
         nudges = 1e-100 * np.eye(len(point))[:, self._size :]
         above, below = (np.isfinite(self._energy.values(point[:, None] + x)[0]) for x in (nudges, -nudges))
-        if (above == below).all():
+        return 1.0 * above - below
+
+    def _on_allowed_side(self, point: Floats) -> Floats:
+        """Where s = 0 is an edge, rounding must not put s = ξ(q)/ε beyond it."""
+        if not (sides := self._fast_sides(point)).any():
             return point
         xi = self._surface.xi.values
         margin = 4 * (xi.rounding(point) + np.abs(xi(point)))
-        moved = self._surface.land(point, (1.0 * above - below) * margin)
+        moved = self._surface.land(point, sides * margin)
         return moved if moved is not None and np.isfinite(self._energy.values(moved)[0]) else point
 
     def _check_rank(self, point: Floats, on_surface: bool) -> None:
@@ -153,7 +186,7 @@ class _Search:
 
     def _refuse(self, culprits: Floats, fault: str, point: Floats) -> None:
         if culprits.any():
-            raise _Unfit(
+            raise ValueError(
                 f"the Jacobian of ξ is singular at q = {shown_point(point[: self._size])}: "
                 f"the gradients of {', '.join(self._names[culprits])} {fault}"
             )

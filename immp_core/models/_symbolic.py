@@ -108,6 +108,14 @@ class SymbolicModel(CurvedModel):
 
         return compile_physics(self._source)
 
+    def _pilot_start(self, rigid: bool) -> State:
+        """One "q" and "s" from which a burn-in can move."""
+        from immp_core.models._regular_point import find_inner_point
+
+        point = find_inner_point(self._formulas, self._masses, self.beta, self.epsilon, self._rest, rigid)
+        q, s = np.split(point, self.shape)
+        return {"q": q, "s": s @ self._fast_root}
+
     def _find_jump(self, roots: Sequence[Any]) -> tuple[int, str] | None:
         from immp_core.models._jumps import find_jump
         from immp_core.models._regular_point import shown_point

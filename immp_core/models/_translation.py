@@ -43,26 +43,14 @@ def _piecewise(*pieces: tuple[Node, _Condition]) -> Node:
     result = NAN
     for value, (holds, undefined) in reversed(pieces):
         if _is_infinite(value) != _is_infinite(result):
-            holds = _with_edge_in_s(holds, included=_is_infinite(result))
+            # Runs start at s = 0, so the edge of a wall in s belongs to its finite side.
+            holds = graph.with_edge(holds, _is_infinite(result), in_s=True)
         result = select(undefined, NAN, select(holds, value, result))
     return result
 
 
 def _is_infinite(node: Node) -> bool:
     return node.is_constant and math.isinf(node.value)
-
-
-def _with_edge_in_s(condition: Node, included: bool) -> Node:
-    """Runs start at s = 0, so the edge of a wall in s belongs to its finite side."""
-    operation, arguments = condition.operation, condition.arguments
-    if operation in ("<", "<=") and graph.depends_on_s(condition):
-        return compare(arguments[0], "<=" if included else "<", arguments[1])
-    if operation == "not":
-        return graph.negate(_with_edge_in_s(arguments[0], not included))
-    if operation in ("all", "any"):
-        connect = graph.all_of if operation == "all" else graph.any_of
-        return connect(*(_with_edge_in_s(argument, included) for argument in arguments))
-    return condition
 
 
 def _product(*factors: Node) -> Node:

@@ -102,6 +102,8 @@ def test_an_infinite_energy_is_a_wall():
         sp.Piecewise((sp.oo, a <= 2), (wall(b < 9, a), True)),
         a - sp.log(a - 2) + wall(a > 2),
         a + sp.oo * sp.Heaviside(2 - a),
+        -sp.log(sp.Piecewise((sp.exp(-a), a > 2), (0, True))),
+        -sp.log(sp.Heaviside(a - 2) / a**3),
     ],
     ids=str,
 )
@@ -149,6 +151,21 @@ def test_a_start_is_found_inside_a_large_simplex():
     model = immp.SymbolicModel(shares, {s: sp.Add(*shares) - 1}, s**2 - sp.Add(*map(sp.log, shares)))
     assert model._rest.sum() == pytest.approx(1)
     assert model._rest.min() > 1e-6
+
+
+def cornered():
+    """Twelve one-sided springs and twelve one-sided coordinates, all started on their edges."""
+    q, x, t = sp.symbols("q:12"), sp.symbols("x:12", nonnegative=True), sp.symbols("t:12", positive=True)
+    energy = sum(k**2 for k in x + t) / 2
+    return immp.SymbolicModel(q + x, dict(zip(t, q, strict=True)), energy, start=np.zeros(24), epsilon=0.5)
+
+
+def test_pilots_are_given_a_start_off_the_edges():
+    start = cornered()._pilot_start(rigid=False)
+    assert start["q"].min() > 0
+    assert ((start["s"] > 0.1) & (start["s"] < 2)).all()
+    np.testing.assert_allclose(start["q"][:12], 0.5 * start["s"])
+    assert not cornered()._pilot_start(rigid=True)["s"].any()
 
 
 def test_the_default_guess_follows_the_masses_where_the_energy_asks_for_it():
