@@ -132,17 +132,18 @@ class _Search:
     def off_the_edges(self, rest: Floats, beta: float, epsilon: float, rigid: bool) -> Floats:
         surface, energy, point = self._surface, self._energy.values, self._point(rest)
         inside = _Walls(graph.with_edge(self._allowed, False, in_s=False), self._size).leave(surface, point)
-        if inside is not None and np.isfinite(energy(inside)[0]):
-            point = inside
-        if rigid or not (sides := self._fast_sides(point)).any():
+        directions = [] if inside is None or inside is point else [inside - point]
+        if not rigid:
+            sides = self._fast_sides(point)
+            directions += [sides[i] * np.eye(len(point))[self._size + i] for i in np.flatnonzero(sides)]
+        if not directions:
             return point
-        # Each one-sided s goes as far as changes the energy by a fraction of 1/β.
+        # Go along each as far as changes the energy by about ½/β for each entry that moves.
         move, lengths = np.zeros_like(point), 2.0 ** np.arange(-100, 100)
-        for i in np.flatnonzero(sides):
-            trials = np.tile(point[:, None], len(lengths))
-            trials[self._size + i] = sides[i] * lengths
-            near = beta * np.abs(energy(trials)[0] - energy(point)[0]) < 0.5
-            move[self._size + i] = sides[i] * lengths[max(near.cumprod().sum() - 1, 0)]
+        for direction in directions:
+            change = energy(point[:, None] + np.outer(direction, lengths))[0] - energy(point)[0]
+            near = beta * np.abs(change) < 0.5 * np.count_nonzero(direction)
+            move += direction * lengths[max(near.cumprod().sum() - 1, 0)]
         for fraction in 0.25 ** np.arange(20):
             moved = surface.land(point + fraction * move, epsilon * fraction * move[self._size :])
             if moved is not None and np.isfinite(energy(moved)[0]):

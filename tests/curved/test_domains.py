@@ -162,7 +162,7 @@ def cornered():
 
 def test_pilots_are_given_a_start_off_the_edges():
     start = cornered()._pilot_start(rigid=False)
-    assert start["q"].min() > 0
+    assert start["q"].min() > 0.05
     assert ((start["s"] > 0.1) & (start["s"] < 2)).all()
     np.testing.assert_allclose(start["q"][:12], 0.5 * start["s"])
     assert not cornered()._pilot_start(rigid=True)["s"].any()
