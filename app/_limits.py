@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
 
-from ._numbers import Span, parse_number, quote
+from ._numbers import Span
 
 _VISITORS_A_PROCESS = 60
 
@@ -27,14 +27,8 @@ def read_limits(environment: Mapping[str, str]) -> Limits:
     """Raises ValueError, naming the variable and its range. An empty variable counts as unset."""
 
     def number(name: str, default: float, span: Span) -> float:
-        if not (text := environment.get(name, "").strip()):
-            return default
-        try:
-            if (value := parse_number(text, whole=span.whole)) in span:
-                return value
-        except ValueError:
-            pass
-        raise ValueError(f"{name} must be {span}, not {quote(text)}")
+        text = environment.get(name, "").strip()
+        return span.read(name, text) if text else default
 
     def count(name: str, default: int, low: int, high: int) -> int:
         return int(number(name, default, Span(low, high, whole=True)))

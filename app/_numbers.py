@@ -2,31 +2,103 @@
 
 import math
 import re
+import unicodedata
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
-_SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺", "0123456789-+")
-_POWER_OF_TEN = re.compile(r"(?:([-+]?[\d.,]+)[*x×·])?10\^([-+]?\d+)")
-_THOUSANDS = re.compile(r"[1-9]\d{0,2}(?:[,.']\d{3})+")
-_DECIMAL = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?")
+_SIGNS = str.maketrans("−–‐‑’⋅∙·×", "----'****")
+# `5×10-2` is what is left of 5×10⁻² when it is copied from a PDF.
+_POWER_OF_TEN = re.compile(r"(?:e|(?:^|[*x] ?)10 ?(?:\^|\*\*)|[*x] ?10(?=-)) ?[({]?([-+]?) ?(\d+)[)}]?$")
 _LONGEST_NUMBER = 40
 # Round values, about evenly spaced in the logarithm.
 _DECADE = (10, 11, 12, 14, 16, 18, 20, 22, 25, 28, 30, 35, 40, 45, 50, 55, 60, 70, 80, 90)
 
 
-def parse_number(text: str, *, whole: bool = False) -> float:
-    """Read `0.05`, `0,05`, `5e-2`, `5×10⁻²` or `∞`; in whole numbers, `10,000` is ten thousand."""
-    clean = "".join(text.split()).lower().replace("−", "-")
-    if clean in ("inf", "infinity", "∞"):
+class AmbiguousError(ValueError):
+    """Text that can be read in two ways. The message names both."""
+
+
+def parse_number(text: str, span: "Span | None" = None) -> float:
+    """Read `0.05`, `0,05`, `5e-2`, `5×10⁻²`, `5 %`, `1 000`, `1.000,5` or `∞`.
+
+    The span decides what `1,500` is. The caller checks that the number lies in it.
+    """
+    span = span or Span(-math.inf, math.inf)
+    clean = _plain(text)
+    if clean.lstrip("+ ") in ("inf", ".inf", "infinity", "∞"):
         return math.inf
-    if len(clean) <= _LONGEST_NUMBER:
-        clean = re.sub(r"(?<=10)(?=[⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺])", "^", clean).translate(_SUPERSCRIPTS)
-        if power := _POWER_OF_TEN.fullmatch(clean):
-            clean = f"{power[1] or 1}e{power[2]}"
-        clean = re.sub(r"\D", "", clean) if whole and _THOUSANDS.fullmatch(clean) else clean.replace(",", ".")
-        if _DECIMAL.fullmatch(clean) and math.isfinite(number := float(clean)):
+    match dict(_readings(clean, span.whole)) if len(clean) <= _LONGEST_NUMBER else {}:
+        case {".": decimal, ",": grouped} if decimal != grouped and "." in clean:
+            # The point is our own decimal mark: 1.000 is a thousand only where it cannot be 1.
+            return grouped if span.whole or (grouped in span and decimal not in span) else decimal
+        case {".": grouped, ",": decimal} if decimal != grouped:
+            # Whoever writes 2,000 for a setting that reaches 1000 has more likely overshot than meant 2.
+            overshot = span.high >= 1000 and clean.endswith(",000")
+            if span.whole or decimal not in span:
+                return grouped
+            if grouped in span or overshot:
+                one, other = (f"{value:.12g}" for value in (grouped, decimal))
+                raise AmbiguousError(f"{quote(text)} can mean {one} or {other}: write the one that you mean")
+            return decimal
+        case {".": number} | {",": number}:
             return number
     raise ValueError(f"{quote(text)} is not a number")
+
+
+def _plain(text: str) -> str:
+    """Without the typography: superscripts, wide digits, dashes, and thin or unseen spaces."""
+    text = re.sub("(?=[⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺])(?<![⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺])", "^", text)
+    return " ".join(visible(unicodedata.normalize("NFKC", text)).translate(_SIGNS).lower().split())
+
+
+def _readings(text: str, whole: bool) -> Iterator[tuple[str, float]]:
+    """The number with a decimal point, and with a decimal comma, where the text allows each."""
+    sign, exponent = "-" if text.startswith("-") else "", 0
+    text = re.sub(r"^[-+] ?", "", text)
+    if text.endswith("%") and not whole:
+        text, exponent = text[:-1].rstrip(), -2
+    if power := _POWER_OF_TEN.search(text):
+        exponent += int(power[1] + power[2])
+        text = text[: power.start()].rstrip() or ("1" if power[0].startswith("10") else "")
+    for mark, other in (".,", ",."):
+        # Nobody groups the thousands before a power of ten.
+        integer = r"\d*" if power else rf"\d*|[1-9]\d{{0,2}}(?P<gap>[{other}' ])\d{{3}}(?:(?P=gap)\d{{3}})*"
+        fraction = r"\d*|(?:\d{3} )+\d{1,3}"
+        if parts := re.fullmatch(
+            rf"(?=.*\d)(?P<integer>{integer})(?:[{mark}](?P<fraction>{fraction}))?", text
+        ):
+            before, after = (re.sub(r"\D", "", parts[name] or "") for name in ("integer", "fraction"))
+            if math.isfinite(number := float(f"{sign}{before}.{after}e{exponent}")):
+                yield mark, number
+
+
+def parse_numbers(text: str, span: "Span", fits: Callable[[list[float]], bool]) -> list[float]:
+    """Read a list whose commas and spaces may part the numbers, or lie inside them. Semicolons only part."""
+    clean = _plain(text)
+    if clean[:1] + clean[-1:] in ("[]", "()"):
+        clean = clean[1:-1].strip()
+    found: list[list[float]] = []
+    for separator in (";",) if ";" in clean else ("[, ]", ",? |,$", ", |,$", ","):
+        pieces = [piece for piece in re.split(separator, clean) if piece.strip()]
+        with suppress(ValueError):
+            numbers = [parse_number(piece, span) for piece in pieces]
+            # A piece such as 000 or 05 is the tail of a number.
+            if not any(re.match(r"0\d", piece) for piece in pieces[1:]) and fits(numbers):
+                found += [numbers] * (numbers not in found)
+    # With nothing else between the numbers, commas part them.
+    if len(found) == 1 or (found and " " not in clean):
+        return found[0]
+    if not found:
+        raise ValueError(f"{quote(text)} is not such a list")
+    one, other = ("; ".join(f"{value:.12g}" for value in numbers) for numbers in found[:2])
+    raise AmbiguousError(f"{quote(text)} can mean “{one}” or “{other}”: put semicolons between the values")
+
+
+def visible(text: str) -> str:
+    """Without the zero-width and direction marks that come along with copied text."""
+    return "".join(letter for letter in text if unicodedata.category(letter) != "Cf")
 
 
 def quote(text: str) -> str:
@@ -35,16 +107,16 @@ def quote(text: str) -> str:
 
 
 def readable(value: float, digits: int = 3) -> str:
-    """A number for a sentence: `0.03`, `12,000`, `2e-6`, `∞`."""
+    """A number for a sentence: `0.03`, `12000`, `1,200,000`, `2e-6`, `∞`. One comma would read two ways."""
     if value == math.inf:
         return "∞"
     if value < 0:
         return f"−{readable(-value, digits)}"
     rounded = float(f"{abs(value):.{digits}g}")
     if rounded == 0 or 1e-3 <= rounded < 1e7:
-        return f"{rounded:,.12g}"
+        return f"{rounded:,.12g}" if rounded >= 1e6 else f"{rounded:.12g}"
     mantissa, exponent = f"{rounded:.{digits - 1}e}".split("e")
-    return f"{float(mantissa):g}e{int(exponent)}"
+    return f"{float(mantissa):.12g}e{int(exponent)}"
 
 
 def percent(fraction: float) -> str:
@@ -72,13 +144,23 @@ class Span:
     whole: bool = False
 
     def __contains__(self, value: float) -> bool:
-        inside = self.low <= value <= self.high and (not self.whole or value == int(value))
+        inside = self.low <= value <= self.high and (not self.whole or value % 1 == 0)
         return inside or value in self.also
 
     def __str__(self) -> str:
         low, high = (f"{int(end):,}" if self.whole else readable(end) for end in (self.low, self.high))
         extras = "".join(f", or {readable(value)}" for value in self.also)
         return f"{'a whole number ' if self.whole else ''}from {low} to {high}{extras}"
+
+    def read(self, name: str, text: str) -> float:
+        """The number in this span that someone typed, or a ValueError that begins with `name`."""
+        try:
+            number = parse_number(text, self)
+        except ValueError as error:
+            raise ValueError(f"{name} must be {self}; {error}") from None
+        if number not in self:
+            raise ValueError(f"{name} must be {self}, not {quote(text.strip())}")
+        return number
 
     @cached_property
     def stops(self) -> tuple[float, ...]:

@@ -11,7 +11,7 @@ from immp_core.studies import STUDIES
 
 from ._catalog import CATALOG, SPECIFIC
 from ._limits import limits
-from ._numbers import Span, parse_number, quote
+from ._numbers import Span, quote, visible
 from .lessons._folders import lesson_files
 
 
@@ -182,13 +182,16 @@ def is_bare(settings: Settings) -> bool:
     return settings.embed and not settings.lesson
 
 
-def span_for(name: str, model: str) -> Span | None:
+def full_span_for(name: str, model: str) -> Span | None:
     """The range of a numeric setting, or None for a switch or a choice."""
     declared = Settings.param[name]
-    if not isinstance(declared, _Quantity):
-        return None
-    span = CATALOG[model].spans.get(name, declared.span)
-    return replace(span, high=limits().n) if name == "n" and span.high > limits().n else span
+    return CATALOG[model].spans.get(name, declared.span) if isinstance(declared, _Quantity) else None
+
+
+def span_for(name: str, model: str) -> Span | None:
+    """As much of that range as this server allows."""
+    span = full_span_for(name, model)
+    return replace(span, high=limits().n) if span and name == "n" and span.high > limits().n else span
 
 
 def checked(name: str, value: Any, model: str) -> Any:
@@ -234,14 +237,11 @@ def _some_of(name: str, value: Any, model: str) -> tuple[str, ...]:
 
 def from_text(name: str, text: str, model: str) -> Any:
     """Read and check a value that someone typed into a box or a link."""
-    value: Any = text.strip().lower()
+    value: Any = visible(text).strip().lower()
     if name in NAMES and (span := span_for(name, model)):
         if Settings.param[name].allow_None and value in ("", "none"):
             return None
-        try:
-            value = parse_number(text, whole=span.whole)
-        except ValueError:
-            raise ValueError(f"{name} must be {span}; {quote(text)} is not a number") from None
+        value = span.read(name, text)
     elif name in NAMES and isinstance(Settings.param[name], param.Boolean):
         value = switch_from_text(name, text)
     elif name in NAMES and isinstance(Settings.param[name], _Names):
@@ -250,7 +250,7 @@ def from_text(name: str, text: str, model: str) -> Any:
 
 
 def switch_from_text(name: str, text: str) -> bool:
-    if (word := text.strip().lower()) not in _SWITCH_WORDS:
+    if (word := visible(text).strip().lower()) not in _SWITCH_WORDS:
         raise ValueError(f"{name} must be true or false, not {quote(text)}")
     return _SWITCH_WORDS[word]
 

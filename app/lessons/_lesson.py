@@ -2,21 +2,24 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 
 from .._catalog import CATALOG
-from .._documents import FileError, Part, read_document, unknown
+from .._documents import FileError, Part, read_document, unknown, warn
 from .._settings import NAMES, VIEW, Settings, controls_for
 from ..sharing._settings_file import read_values
 from . import _markup
+from ._conditions import is_idle, read_condition
 from ._folders import files_in, lesson_files
 from ._measures import MEASURES
-from ._task import Condition, Task
+from ._prose import quote_prose
+from ._task import Task
 
 FORMAT = "immp-lesson 1"
 _LARGEST_FILE = 200_000
 _STEP_NEEDS = ("title", "predict", "choices", "answer", "scene", "task", "check", "explain")
+_STEP_NAMES = (*_STEP_NEEDS, "text", "plots", "change")
 _SCENE_NAMES = tuple(name for name in NAMES if name not in (*VIEW, "playing"))
 
 
@@ -71,30 +74,34 @@ def _load(path: Path, *_version: int) -> Lesson:
 
 def read_lesson(data: bytes, file: str) -> Lesson:
     names = ("format", "title", "steps")
-    fields = read_document(data, file, FORMAT, _LARGEST_FILE).fields(names, required=names)
+    prepare = partial(quote_prose, file=file, names=(*names, *_STEP_NAMES))
+    fields = read_document(data, file, FORMAT, _LARGEST_FILE, prepare).fields(names, required=names)
     return Lesson(
         _title(fields["title"]), tuple(map(_step, fields["steps"].items(1, Settings.param["step"].span.high)))
     )
 
 
 def _step(part: Part) -> Step:
-    fields = part.fields((*_STEP_NEEDS, "text", "plots", "change"), required=_STEP_NEEDS)
+    fields = part.fields(_STEP_NAMES, required=_STEP_NEEDS)
     values = read_values(fields["scene"].fields(_SCENE_NAMES)).as_dict()
     scene = {name: value for name, value in values.items() if name in _SCENE_NAMES}
     model = scene["model"]
     settable = list(controls_for(model))
+    checks = fields["check"].fields([*MEASURES, *settable])
+    # A setting that is checked has to be free.
+    free = (*_names(fields.get("change"), settable), *checks)
     conditions = []
-    for name, check in fields["check"].fields([*MEASURES, *settable]).items():
+    for name, check in checks.items():
         with check.blamed():
-            conditions.append(Condition.parse(name, check.text(), model))
+            conditions.append(read_condition(name, check.text(), scene, free))
+        if is_idle(conditions[-1], model):
+            warn(check.file, check.line, f"this condition holds for every value of {name}")
     if not conditions:
         raise fields["check"].fault("check must hold at least one condition")
-    choices = tuple(_html(choice, _markup.line) for choice in fields["choices"].items(2, 6))
+    choices = tuple(map(_choice, fields["choices"].items(2, 6)))
     if fields["answer"].text() not in [str(number + 1) for number in range(len(choices))]:
         raise fields["answer"].fault(f"answer must be the number of a choice, from 1 to {len(choices)}")
     texts = [name for name in ("text", "predict", "task", "explain") if name in fields]
-    # A setting that is checked has to be free.
-    free = (*_names(fields.get("change"), settable), *(condition.name for condition in conditions))
     return Step(
         title=_title(fields["title"]),
         html={name: _html(fields[name], _markup.paragraphs) for name in texts},
@@ -106,14 +113,20 @@ def _step(part: Part) -> Step:
 
 
 def _title(part: Part) -> str:
-    if not part.text():
+    if not part.prose():
         raise part.fault("title must not be empty")
-    return part.text()
+    return part.prose()
+
+
+def _choice(part: Part) -> str:
+    if not part.prose():
+        raise part.fault("this choice is empty; if it begins with #, put it in quotes")
+    return _html(part, _markup.line)
 
 
 def _html(part: Part, render: Callable[[str], str]) -> str:
     with part.blamed():
-        return render(part.text())
+        return render(part.prose())
 
 
 def _names(part: Part | None, known: list[str]) -> tuple[str, ...]:

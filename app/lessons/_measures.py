@@ -9,7 +9,7 @@ import numpy as np
 import immp_core as immp
 
 from .._catalog import CATALOG
-from .._numbers import percent, readable
+from .._numbers import Span, percent, readable
 from ..live._chain import ChainRun
 from ..live._run import Run
 
@@ -17,6 +17,7 @@ _LARGEST_RATE_ERROR = 0.01
 _LARGEST_BIAS_ERROR = 0.015
 # The copies start on the exact law, so even a wrong sampler looks right at first.
 _STEPS_TO_FORGET = 1000
+_POSITIVE, _COUNT, _FACTOR = Span(0, math.inf), Span(0, math.inf, whole=True), Span(1, math.inf)
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,9 @@ class Measure:
     read: Callable[..., float | None]
     show: Callable[[float], str] = readable
     models: tuple[str, ...] = tuple(CATALOG)
+    span: Span = _POSITIVE
+    #: For a share: the largest that a task would give as a fraction rather than in percent.
+    usual_share: float | None = None
 
 
 def _acceptance(run: Run) -> float | None:
@@ -48,14 +52,13 @@ def _bias(run: Run) -> float | None:
     return float(np.abs(excess).sum() + abs(excess.sum())) / 2
 
 
-def _slowdown(mode: int) -> Callable[[Run], float]:
-    def read(run: Run) -> float:
-        plain, penalised = (
-            immp.frequencies(run.scene.model, nu, modes=[mode]) for nu in (0, run.scene.nu_bar)
-        )
-        return float(plain[0] / penalised[0])
+def slowdown(model: immp.Model, nu_bar: float, mode: int) -> float:
+    plain, penalised = (immp.frequencies(model, nu, modes=[mode]) for nu in (0, nu_bar))
+    return float(plain[0] / penalised[0])
 
-    return read
+
+def _slowdown(mode: int) -> Callable[[Run], float]:
+    return lambda run: slowdown(run.scene.model, run.scene.nu_bar, mode)
 
 
 def _twin_gap(run: ChainRun) -> float | None:
@@ -90,17 +93,33 @@ def _count(value: float) -> str:
 _CHAINS, _HARMONIC = ("harmonic", "double-well"), ("harmonic",)
 
 MEASURES = {
-    "acceptance": Measure("Accepted", _acceptance, lambda share: f"{readable(100 * share)} %"),
-    "cfl_share": Measure("δt over the CFL bound", lambda run: run.scene.dt / run.bound, percent),
+    "acceptance": Measure(
+        "Accepted", _acceptance, lambda share: f"{readable(100 * share)} %", span=Span(0, 1), usual_share=1
+    ),
+    "cfl_share": Measure(
+        "δt over the CFL bound", lambda run: run.scene.dt / run.bound, percent, usual_share=10
+    ),
     "blown_up": Measure("Blown up", lambda run: run.failure is not None, yes_or_no),
-    "steps": Measure("Steps since the last change", lambda run: run.steps, _count),
+    "steps": Measure("Steps since the last change", lambda run: run.steps, _count, span=_COUNT),
     "time": Measure("Time since the last change", lambda run: run.steps * run.scene.dt),
-    "bias": Measure("Samples out of place", _bias, percent, ("harmonic", "ellipse", "beads", "alkane")),
+    # Sampling noise keeps it above zero.
+    "bias": Measure(
+        "Samples out of place",
+        _bias,
+        percent,
+        ("harmonic", "ellipse", "beads", "alkane"),
+        Span(1e-4, 1),
+        usual_share=1,
+    ),
     "plucked": Measure("Plucked", lambda run: run.hand.has_plucked, yes_or_no, _CHAINS),
     "mode": Measure(
-        "Mode excited", lambda run: run.hand.mode, lambda mode: _count(mode) if mode else "none", _CHAINS
+        "Mode excited",
+        lambda run: run.hand.mode,
+        lambda mode: _count(mode) if mode else "none",
+        _CHAINS,
+        _COUNT,
     ),
-    "slow_slowdown": Measure("Longest wave slowed", _slowdown(1), _times, _HARMONIC),
-    "fast_slowdown": Measure("Shortest ripple slowed", _slowdown(-1), _times, _HARMONIC),
-    "twin_gap": Measure("Gap to the twin", _twin_gap, percent, _HARMONIC),
+    "slow_slowdown": Measure("Longest wave slowed", _slowdown(1), _times, _HARMONIC, _FACTOR),
+    "fast_slowdown": Measure("Shortest ripple slowed", _slowdown(-1), _times, _HARMONIC, _FACTOR),
+    "twin_gap": Measure("Gap to the twin", _twin_gap, percent, _HARMONIC, usual_share=2),
 }

@@ -1,19 +1,18 @@
 """A task: conditions on the settings and on the running simulation."""
 
 import math
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from .._limits import limits
-from .._numbers import parse_number, quote, readable
-from .._settings import VIEW, Settings, from_text, span_for, switch_from_text
+from .._numbers import readable
+from .._settings import VIEW, Settings
 from ..live._run import Run
-from ._measures import MEASURES, yes_or_no
+from ._measures import MEASURES
 
 # Settings that a student may always change, since they leave the answer alone.
-_HARMLESS = ("speed", "playing", "magnify", "seed", *VIEW)
+HARMLESS = ("speed", "playing", "magnify", "seed", *VIEW)
 _MEASURING = "measuring…"
 
 
@@ -24,26 +23,6 @@ class Condition:
     name: str
     low: Any
     high: Any
-
-    @classmethod
-    def parse(cls, name: str, text: str, model: str) -> "Condition":
-        """Read `at least 0.9`, `at most 5 %`, `2 to 3`, or one value."""
-        text = " ".join(text.lower().split())
-        if name in MEASURES and model not in MEASURES[name].models:
-            raise ValueError(f"the {model} model has no {name}")
-        if name in MEASURES and MEASURES[name].show is yes_or_no:
-            return cls(name, *[switch_from_text(name, text)] * 2)
-        if name not in MEASURES and not span_for(name, model):
-            return cls(name, *[from_text(name, text, model)] * 2)
-        side, first, second = re.fullmatch(r"(?:at (least|most) )?(.*?)(?: to (.+))?", text).groups()  # type: ignore[union-attr]
-        try:
-            low, high = _number(first), _number(second or first)
-        except ValueError:
-            low = high = math.nan
-        if not low <= high or (side and second):
-            forms = "“at least 2”, “at most 2”, “1 to 2” or one number"
-            raise ValueError(f"{name} must be like {forms}, not {quote(text)}")
-        return cls(name, -math.inf if side == "most" else low, math.inf if side == "least" else high)
 
     def report(self, run: Run) -> dict[str, Any]:
         measure = MEASURES.get(self.name)
@@ -57,7 +36,7 @@ class Condition:
             goal = f"{show(self.low)} to {show(self.high)}"
         return {
             "label": measure.label if measure else _label(self.name),
-            "value": _MEASURING if value is None else show(value),
+            "value": _MEASURING if measure and value is None else show(value),
             "goal": goal,
             "met": value is not None and bool(self.low <= value <= self.high),
         }
@@ -75,7 +54,7 @@ class Task:
         moved = [
             name
             for name, value in self.scene.items()
-            if name not in (*self.free, *_HARMLESS) and run.scene.values.get(name) != value
+            if name not in (*self.free, *HARMLESS) and run.scene.values.get(name) != value
         ]
         if len(moved) == 1:
             needed = f"{_label(moved[0])} must be {_shown(moved[0], self.scene[moved[0]])} for this task."
@@ -92,10 +71,6 @@ class Task:
         return "" if run.scene["playing"] else "The run is paused."
 
 
-def _number(text: str) -> float:
-    return parse_number(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
-
-
 def _label(name: str) -> str:
     declared = Settings.param[name]
     return f"{declared.label} {getattr(declared, 'symbol', '')}".strip()
@@ -106,4 +81,4 @@ def _shown(name: str, value: Any) -> str:
         return "on" if value else "off"
     if isinstance(value, str):
         return next(f"“{title}”" for title, option in Settings.param[name].names.items() if option == value)
-    return "empty" if value is None else readable(value, 6)
+    return "empty" if value is None else readable(value, 12)

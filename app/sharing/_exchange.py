@@ -6,9 +6,8 @@ import contextvars
 from base64 import b64decode
 from collections.abc import Callable
 from typing import Any
-from urllib.parse import parse_qsl
 
-from .._links import from_query
+from .._links import from_query, split_query
 from .._settings import VIEW, Settings
 from ..live._run import Run
 from ._settings_file import LARGEST_FILE, read_settings, write_settings
@@ -41,8 +40,12 @@ class Exchange:
                 self._ask(lambda run: {"python": run.journal.script()})
             case {"type": "open", "name": str(name), "base64": str(data)}:
                 self._open(name[:_LONGEST_NAME], data[: 4 * LARGEST_FILE])
+            case {"type": "link", "query": str(query)} if len(query) > _LONGEST_LINK:
+                self._send(
+                    {"notice": f"Nothing was changed: a link has at most {_LONGEST_LINK:,} characters."}
+                )
             case {"type": "link", "query": str(query)}:
-                self._follow(dict(parse_qsl(query[:_LONGEST_LINK], keep_blank_values=True)))
+                self._follow(split_query(query))
 
     def _ask(self, question: Callable[[Run], Message]) -> None:
         loop, context = asyncio.get_running_loop(), contextvars.copy_context()
@@ -69,8 +72,7 @@ class Exchange:
     def _follow(self, query: dict[str, str]) -> None:
         """The page keeps its lesson and its look, unless the link names them."""
         linked, notices = from_query(query)
-        named = {name.strip().lower() for name in query}
-        named |= {"step"} if "lesson" in named else set()
+        named = {*query, "step"} if "lesson" in query else set(query)
         kept = {*VIEW, "playing"} - named
         self._adopt({name: value for name, value in linked.as_dict().items() if name not in kept})
         for notice in notices:

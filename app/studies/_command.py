@@ -1,5 +1,6 @@
 """Rerun a claim of the paper. Writes NAME.html, NAME.csv and NAME.json, and for `all` also report.html.
 
+DIR/for-excel holds copies of the CSV files in which Excel shows the Greek letters.
 Finished parts are kept in DIR/parts, so that an interrupted run carries on when it is started again.
 """
 
@@ -12,10 +13,13 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from .._numbers import Span
+
 if TYPE_CHECKING:
     from immp_core.studies import Study
 
 _CONNECT_SECONDS = 10
+_WORKERS = Span(1, 1024, whole=True)
 
 
 def declare(parser: argparse.ArgumentParser) -> None:
@@ -34,7 +38,7 @@ def declare(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--settings", type=Path, metavar="FILE", help="repeat the run that saved this file")
     where = parser.add_mutually_exclusive_group()
-    where.add_argument("--workers", type=int, metavar="N", help="threads; default: one for each processor")
+    where.add_argument("--workers", metavar="N", help="threads; default: one for each processor")
     where.add_argument("--scheduler", metavar="ADDRESS", help="a Dask scheduler, such as tcp://HOST:8786")
     parser.set_defaults(run=_study)
 
@@ -81,7 +85,7 @@ def _choose(options: argparse.Namespace) -> list[tuple["Study", dict[str, Any]]]
     """Each study with its settings, all checked before any runs."""
     from immp_core.studies import STUDIES
 
-    from ._text import from_text, read_settings
+    from ._text import from_texts, read_settings
 
     name = (options.name or "").lower().replace("_", "-")
     saved: dict[str, Any] = {}
@@ -96,21 +100,20 @@ def _choose(options: argparse.Namespace) -> list[tuple["Study", dict[str, Any]]]
         raise ValueError("--set needs one study, since each has its own parameters")
     texts = dict(pair.partition("=")[::2] for pair in options.set)
     texts |= {} if options.seed is None else {"seed": options.seed}
-    chosen = []
-    for study in STUDIES.values() if name == "all" else [STUDIES[name]]:
-        known = {parameter.name: parameter for parameter in study.parameters}
-        changes = {key: from_text(known[key], text) if key in known else text for key, text in texts.items()}
-        chosen.append((study, study.settings(quick=options.quick, **{**saved, **changes})))
-    return chosen
+    return [
+        (study, study.settings(quick=options.quick, **{**saved, **from_texts(study, texts)}))
+        for study in (STUDIES.values() if name == "all" else [STUDIES[name]])
+    ]
 
 
 @contextmanager
 def _executor(options: argparse.Namespace) -> Iterator[Executor]:
     if options.scheduler is None:
-        from immp_core._checks import integer
         from immp_core._processors import processors
 
-        workers = processors() if options.workers is None else integer("--workers", options.workers, 1, 1024)
+        workers = (
+            processors() if options.workers is None else int(_WORKERS.read("--workers", options.workers))
+        )
         pool = ThreadPoolExecutor(workers)
         try:
             yield pool
@@ -137,6 +140,7 @@ def _run(
 
     from ._exhibit import exhibit
     from ._report import report
+    from ._text import for_excel
 
     folder, exhibits = options.out, []
     for study, settings in chosen:
@@ -144,6 +148,8 @@ def _run(
         exhibits.append(shown := exhibit(result))
         for suffix, text in (("csv", shown.csv), ("json", shown.settings), ("html", report([shown]))):
             write_atomically(folder / f"{study.name}.{suffix}", text.encode())
+        (folder / "for-excel").mkdir(exist_ok=True)
+        write_atomically(folder / "for-excel" / f"{study.name}.csv", for_excel(shown.csv).encode())
         _say(f"{study.name}: {result.summary}")
     page = folder / f"{'report' if len(exhibits) > 1 else exhibits[0].name}.html"
     if len(exhibits) > 1:

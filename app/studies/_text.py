@@ -1,7 +1,8 @@
-"""A study's parameters as people type them, and its settings file."""
+"""A study's parameters as people type them, its settings file, and its CSV for Excel."""
 
 import json
-import re
+from collections import Counter
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,7 @@ from immp_core.studies import STUDIES, Parameter, Study
 from immp_core.studies._parameter import MOST_VALUES
 from immp_core.studies._result import SETTINGS_FORMAT
 
-from .._numbers import Span, parse_number, quote
+from .._numbers import AmbiguousError, Span, parse_number, parse_numbers, quote
 
 LONGEST_TEXT = 200
 _LARGEST_FILE = 2**16
@@ -19,27 +20,59 @@ def to_text(value: Any) -> str:
     return ", ".join(map(to_text, value)) if isinstance(value, tuple) else str(value).removesuffix(".0")
 
 
+def for_excel(csv: str) -> str:
+    """Excel reads UTF-8 only after a byte-order mark, which other readers take for part of the first name."""
+    return f"\ufeff{csv}"
+
+
+def _span(parameter: Parameter) -> Span:
+    return Span(parameter.low, parameter.high, whole=parameter.whole)
+
+
 def allowed(parameter: Parameter) -> str:
     """The values that a parameter takes, in words."""
     if parameter.choices:
         return f"one of {', '.join(parameter.choices)}"
-    span = Span(parameter.low, parameter.high, whole=parameter.whole)
+    span = _span(parameter)
     return f"{parameter.fewest} to {MOST_VALUES} values, each {span}" if parameter.many else str(span)
 
 
 def from_text(parameter: Parameter, text: str) -> Any:
-    """A checked value. A list is split at semicolons if it has any, and else at commas and spaces."""
+    """A checked value."""
+    span = _span(parameter)
+
+    def fits(numbers: list[float]) -> bool:
+        return len(set(numbers)) >= parameter.fewest and all(number in span for number in numbers)
+
     try:
         if len(text) > LONGEST_TEXT:
             raise ValueError
         if parameter.choices:
             return parameter.check(text.strip().lower())
-        pieces = re.split(";" if ";" in text else r"[,\s]", text) if parameter.many else [text]
-        numbers = [parse_number(piece, whole=parameter.whole) for piece in pieces if piece.strip()]
+        numbers = parse_numbers(text, span, fits) if parameter.many else [parse_number(text, span)]
         values = [int(number) if parameter.whole and number.is_integer() else number for number in numbers]
-        return parameter.check(values if parameter.many or not values else values[0])
+        return parameter.check(values if parameter.many else values[0])
+    except AmbiguousError as error:
+        raise ValueError(f"{parameter.name} must be {allowed(parameter)}; {error}") from None
     except (TypeError, ValueError):
         raise ValueError(f"{parameter.name} must be {allowed(parameter)}, not {quote(text)}") from None
+
+
+def from_texts(study: Study, values: Mapping[str, Any]) -> dict[str, Any]:
+    """Reads the values that are text. Unknown names are left for the study to refuse."""
+    known = {parameter.name: parameter for parameter in study.parameters}
+    named = {name.strip().lower(): value for name, value in values.items()}
+    return {
+        name: from_text(known[name], value) if name in known and isinstance(value, str) else value
+        for name, value in named.items()
+    }
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    for name, count in Counter(name.lower() for name, _ in pairs).items():
+        if count > 1:
+            raise ValueError(f"{quote(name)} is given twice")
+    return dict(pairs)
 
 
 def read_settings(path: Path) -> tuple[Study, dict[str, Any]]:
@@ -47,7 +80,9 @@ def read_settings(path: Path) -> tuple[Study, dict[str, Any]]:
     with path.open("rb") as file:
         content = file.read(_LARGEST_FILE + 1)
     try:
-        saved = json.loads(content) if len(content) <= _LARGEST_FILE else None
+        saved = (
+            json.loads(content, object_pairs_hook=_without_repeats) if len(content) <= _LARGEST_FILE else None
+        )
     except (ValueError, RecursionError) as error:
         raise ValueError(f"{path} is not a study's settings file: {error}") from None
     match saved:
@@ -56,6 +91,7 @@ def read_settings(path: Path) -> tuple[Study, dict[str, Any]]:
         case {"format": str(), "study": str(name), "settings": dict(settings)}:
             if name not in STUDIES:
                 raise ValueError(f"{path} names the study {quote(name)}; there are {', '.join(STUDIES)}")
+            settings = from_texts(STUDIES[name], settings)
             checked = STUDIES[name].settings(**settings)
             return STUDIES[name], {key: value for key, value in checked.items() if key in settings}
     raise ValueError(f"{path} is not a study's settings file")

@@ -11,8 +11,8 @@ function readable(text) {
   const value = toNumber(text)
   if (value === Infinity) return "∞"
   if (Number.isInteger(value)) return String(value)
-  const rounded = Number(value.toPrecision(6))
-  return Math.abs(rounded) < 1e-3 ? rounded.toExponential() : String(rounded)
+  // Every digit, since a study's form sends back what its boxes show.
+  return Math.abs(value) < 1e-3 ? value.toExponential() : String(value)
 }
 
 function labelFor(field, id) {

@@ -62,7 +62,14 @@ function showEmbedding(parent, address, { plots, sliders }) {
   box.rows = 6
 }
 
+/** A browser takes the # of `&#38;` for the start of a fragment, and keeps the rest of the link from the server. */
+function mendAddress() {
+  const mended = location.href.replace(/&(amp;)*(#(0*38|x0*26);)+/gi, "&")
+  if (mended !== location.href) location.replace(mended)
+}
+
 function createShare(model, { command, query, notify, look }) {
+  if (model.owns_page) mendAddress()
   const toast = h("p", { class: "toast", role: "status" })
   let fading = null
   const confirm = (text) => {

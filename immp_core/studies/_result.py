@@ -19,6 +19,11 @@ SETTINGS_FORMAT = "immp-study/1"
 CSV_FORMAT = "immp-study-data/1"
 
 
+def text_cell(label: str) -> str:
+    """A spreadsheet takes a cell that begins with one of these signs for a formula."""
+    return f"'{label}" if label.lstrip().startswith(("=", "+", "-", "@")) else label
+
+
 @dataclass(frozen=True, eq=False)
 class Curve:
     """Values `y` at `x`. `low` and `high` are one standard error away, unless the protocol says otherwise."""
@@ -110,13 +115,14 @@ class StudyResult:
         return [finding.outcome for finding in self.findings if finding.kind == kind]
 
     def to_csv(self) -> str:
-        """Every point of every curve, one to a row."""
+        """Every point of every curve, one to a row. For Excel, save it in the encoding "utf-8-sig"."""
         text = io.StringIO()
         writer = csv.writer(text, lineterminator="\n")
         writer.writerow(["format", "chart", "curve", "x_label", "y_label", "x", "y", "low", "high"])
         for chart in self.charts:
             for curve in chart.curves:
-                names = [CSV_FORMAT, chart.title, curve.label, chart.x_label, chart.y_label]
+                labels = (chart.title, curve.label, chart.x_label, chart.y_label)
+                names = [CSV_FORMAT, *map(text_cell, labels)]
                 points = np.column_stack([curve.x, curve.y, curve.low, curve.high]).tolist()
                 writer.writerows(names + point for point in points)
         return text.getvalue()

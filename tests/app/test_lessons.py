@@ -61,7 +61,7 @@ def test_a_lecturers_lesson_is_judged_in_its_scene_only(folder, rehearse):
         ("acceptance, profile", "system", "line 14: “system” is not known"),
         ("    task: Find that step.\n", "", "line 4: .*must have a line “task: …”"),
         ("40 % to 60 %", "__import__('os')", "line 18: acceptance must be like “at least 2”"),
-        ("40 % to 60 %", "60 % to 40 %", "line 18: acceptance must be like"),
+        ("40 % to 60 %", "60 % to 40 %", "line 18: acceptance can never be .*smaller number first"),
         ("acceptance: 40", "aceptance: 40", "line 18: .*did you mean acceptance"),
         (r"\bar\nu = 0.1", r"x^1^2", "line 5: the formula .* cannot be typeset"),
     ],

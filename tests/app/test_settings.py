@@ -37,7 +37,7 @@ def test_what_is_not_a_number_is_refused_by_name(text):
 def test_numbers_in_sentences():
     assert [readable(value) for value in (0.03, 12345.6, 2e-6, -0.25, 0)] == [
         "0.03",
-        "12,300",
+        "12300",
         "2e-6",
         "−0.25",
         "0",

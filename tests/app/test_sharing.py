@@ -3,6 +3,7 @@
 import csv
 import io
 import math
+import re
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from bokeh.models import ColumnDataSource
 
 import immp_app
 import immp_core as immp
+from immp_app._catalog import CATALOG
 from immp_app.screens._touch import gesture
 from immp_app.sharing._table import live_csv
 
@@ -103,6 +105,14 @@ def test_the_csv_holds_the_run(rehearse):
     assert column("state", "q") == list(sim.q)
     assert len(column("histogram", "sampled", "high")) == 60
     assert {row["format"] for row in rows} == {"immp-live-1"}
+
+
+@pytest.mark.parametrize("model", CATALOG)
+def test_the_csv_is_ascii_which_excel_reads_in_any_code_page(rehearse, model):
+    screen = rehearse(model=model).advance(3)
+    text = live_csv(screen.survey(screen.run.census, 4).run)
+    assert text.isascii()
+    assert all(re.match(r"\w", cell) for row in csv.reader(io.StringIO(text)) for cell in row[:5])
 
 
 def test_an_embedded_view_builds_only_what_it_shows():

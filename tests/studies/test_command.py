@@ -1,5 +1,6 @@
 """`immp study`, its files, and the figures in them."""
 
+import csv
 import json
 import re
 import signal
@@ -9,12 +10,16 @@ from dataclasses import replace
 from pathlib import Path
 
 import holoviews as hv
+import numpy as np
+import pandas as pd
 import pytest
 from distributed import LocalCluster
+from hypothesis import given
+from hypothesis import strategies as st
 
 import immp_app
 from immp_app._cli import main
-from immp_app.studies._text import from_text
+from immp_app.studies._text import from_text, read_settings, to_text
 from immp_core import studies
 from tests.browser.harness import until
 
@@ -46,7 +51,7 @@ def test_all_writes_every_study_and_one_report(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(studies, "STUDIES", few)
     assert run(tmp_path, "all", "--quick") == 0
     written = {f"{name}.{suffix}" for name in few for suffix in ("csv", "json", "html")}
-    assert {path.name for path in tmp_path.iterdir()} == written | {"report.html", "parts"}
+    assert {path.name for path in tmp_path.iterdir()} == written | {"report.html", "parts", "for-excel"}
     report = (tmp_path / "report.html").read_text("utf-8")
     assert re.findall(r'<article class="result" id="(.+?)"', report) == list(few)
     assert not re.search(r"<script[^>]* src=|<link[^>]* href=\"(?!data:)", report)
@@ -103,6 +108,7 @@ def test_ctrl_c_keeps_the_finished_parts(tmp_path):
         (["all", "--set", "n=30"], "needs one study"),
         (["all", "--seed", "-1"], "seed must be"),
         (["entropy", "--workers", "0"], "--workers must be"),
+        (["transitions", "--set", "Duration =1,000"], "“1,000” can mean 1000 or 1"),
         (["entropy", "--settings", SAMPLES / "settings-1.json"], "settings of convergence"),
         (["--settings", SAMPLES / "data-1.csv"], "not a study's settings file"),
         (["--settings", SAMPLES / "absent.json"], "absent.json"),
@@ -121,9 +127,81 @@ def test_a_later_settings_format_is_refused(tmp_path, capsys):
     assert "immp-study/2" in capsys.readouterr().err
 
 
-def test_lists_are_read_as_people_type_them():
-    sizes = studies.convergence.parameters[0]
-    assert {from_text(sizes, text) for text in ("1000 16", "16,1e3", " 16; 1,000;")} == {(16, 1000)}
+PARAMETERS = {
+    f"{study.name}.{parameter.name}": parameter
+    for study in studies.STUDIES.values()
+    for parameter in study.parameters
+    if not parameter.choices
+}
+
+
+@pytest.mark.parametrize(
+    ("name", "texts", "values"),
+    [
+        (
+            "convergence.sizes",
+            ["1000 16", "16,1e3", " 16; 1,000;", "16, 1,000", "16 1,000", "16, 1 000"],
+            (16, 1000),
+        ),
+        ("convergence.sizes", ["100,200", "[100, 200]", "100 , 200,", "1×10², 2×10²"], (100, 200)),
+        ("convergence.nu_bars", ["0,03 0,1", "0,03, 0,1", "0.03,0.1", "3 × 10⁻², 10 %"], (0.03, 0.1)),
+        ("consistency.powers", ["1,5", "1,5;"], (1.5,)),
+        ("consistency.powers", ["1,2", "1 2"], (1, 2)),
+        ("consistency.powers", ["1,05"], (1.05,)),
+    ],
+)
+def test_lists_are_read_as_people_type_them(name, texts, values):
+    assert [from_text(PARAMETERS[name], text) for text in texts] == [values] * len(texts)
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "message"),
+    [
+        ("convergence.nu_bars", "1,5 2,5", "“1; 5; 2; 5” or “1.5; 2.5”: put semicolons"),
+        ("convergence.sizes", "64, 8,192", "“64; 8; 192” or “64; 8192”"),
+        ("convergence.sizes", "5,010", "2 to 12 values"),
+    ],
+)
+def test_a_list_with_two_readings_is_refused(name, text, message):
+    with pytest.raises(ValueError, match=message):
+        from_text(PARAMETERS[name], text)
+
+
+@given(st.sampled_from(list(PARAMETERS.values())), st.data())
+def test_a_form_reads_back_what_it_shows(parameter, data):
+    number = (st.integers if parameter.whole else st.floats)(parameter.low, parameter.high)
+    several = st.lists(number, min_size=parameter.fewest, max_size=8, unique=True)
+    value = parameter.check(data.draw(several if parameter.many else number))
+    assert from_text(parameter, to_text(value)) == value
+
+
+def test_a_settings_file_may_hold_typed_text_but_no_name_twice(tmp_path):
+    saved = tmp_path / "saved.json"
+    outline = '{"format": "immp-study/1", "study": "convergence", "settings": {%s}}'
+    saved.write_text(outline % '"Sizes": "16, 1,000", "runs": "1 024"')
+    assert read_settings(saved)[1] == {"sizes": (16, 1000), "runs": 1024}
+    saved.write_text(outline % '"runs": 8, "runs": 16')
+    with pytest.raises(ValueError, match="“runs” is given twice"):
+        read_settings(saved)
+
+
+def test_excel_gets_a_marked_copy_and_programs_the_plain_file(tmp_path):
+    assert run(tmp_path, *SMALL) == 0
+    (plain,), marked = tmp_path.glob("*.csv"), tmp_path / "for-excel" / "convergence.csv"
+    assert marked.read_bytes() == b"\xef\xbb\xbf" + plain.read_bytes()
+    for path in (plain, SAMPLES / "data-1.csv"):
+        with path.open(encoding="utf-8", newline="") as file:
+            rows = list(csv.DictReader(file))
+        assert (rows[-1]["format"], rows[-1]["curve"]) == ("immp-study-data/1", "ν̄ = 0.1")
+        table = np.genfromtxt(path, delimiter=",", names=True, dtype=None, encoding="utf-8")
+        assert table["format"][0] == pd.read_csv(path)["format"][0] == "immp-study-data/1"
+
+
+def test_a_label_cannot_become_a_formula():
+    point = np.array([-1.0])
+    curve = studies.Curve("=1+1", "immp", point, point, point, point)
+    result = studies.StudyResult("", "", "", "", "", (studies.Chart("@a", "-x", "a=b", (curve,)),), ())
+    assert result.to_csv().splitlines()[1] == "immp-study-data/1,'@a,'=1+1,'-x,a=b,-1.0,-1.0,-1.0,-1.0"
 
 
 def test_a_figure_holds_the_results_curves_in_their_colours():
