@@ -12,7 +12,8 @@ from immp_core.studies._result import SETTINGS_FORMAT
 
 from .._numbers import AmbiguousError, Span, parse_number, parse_numbers, quote
 
-LONGEST_TEXT = 200
+# Room for the longest list at full precision.
+LONGEST_TEXT = 26 * MOST_VALUES
 _LARGEST_FILE = 2**16
 
 
@@ -59,13 +60,15 @@ def from_text(parameter: Parameter, text: str) -> Any:
 
 
 def from_texts(study: Study, values: Mapping[str, Any]) -> dict[str, Any]:
-    """Reads the values that are text. Unknown names are left for the study to refuse."""
+    """Checked values, from text or from JSON. Unknown names are left for the study to refuse."""
     known = {parameter.name: parameter for parameter in study.parameters}
     named = {name.strip().lower(): value for name, value in values.items()}
-    return {
-        name: from_text(known[name], value) if name in known and isinstance(value, str) else value
-        for name, value in named.items()
-    }
+    for name, value in named.items():
+        if name in known:
+            named[name] = from_text(
+                known[name], "; ".join(map(str, value)) + ";" if isinstance(value, list) else str(value)
+            )
+    return named
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -89,7 +92,7 @@ def read_settings(path: Path) -> tuple[Study, dict[str, Any]]:
         case {"format": str(found)} if found != SETTINGS_FORMAT:
             raise ValueError(f"{path} has the format {quote(found)}; this release reads {SETTINGS_FORMAT}")
         case {"format": str(), "study": str(name), "settings": dict(settings)}:
-            if name not in STUDIES:
+            if (name := name.strip().lower()) not in STUDIES:
                 raise ValueError(f"{path} names the study {quote(name)}; there are {', '.join(STUDIES)}")
             settings = from_texts(STUDIES[name], settings)
             checked = STUDIES[name].settings(**settings)

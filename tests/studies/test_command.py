@@ -170,7 +170,7 @@ def test_a_list_with_two_readings_is_refused(name, text, message):
 @given(st.sampled_from(list(PARAMETERS.values())), st.data())
 def test_a_form_reads_back_what_it_shows(parameter, data):
     number = (st.integers if parameter.whole else st.floats)(parameter.low, parameter.high)
-    several = st.lists(number, min_size=parameter.fewest, max_size=8, unique=True)
+    several = st.lists(number, min_size=parameter.fewest, max_size=12, unique=True)
     value = parameter.check(data.draw(several if parameter.many else number))
     assert from_text(parameter, to_text(value)) == value
 
@@ -178,8 +178,8 @@ def test_a_form_reads_back_what_it_shows(parameter, data):
 def test_a_settings_file_may_hold_typed_text_but_no_name_twice(tmp_path):
     saved = tmp_path / "saved.json"
     outline = '{"format": "immp-study/1", "study": "convergence", "settings": {%s}}'
-    saved.write_text(outline % '"Sizes": "16, 1,000", "runs": "1 024"')
-    assert read_settings(saved)[1] == {"sizes": (16, 1000), "runs": 1024}
+    saved.write_text(outline % '"Sizes": "16, 1,000", "runs": 1024.0, "nu_bars": ["0,5", 1e-4]')
+    assert read_settings(saved)[1] == {"sizes": (16, 1000), "runs": 1024, "nu_bars": (1e-4, 0.5)}
     saved.write_text(outline % '"runs": 8, "runs": 16')
     with pytest.raises(ValueError, match="“runs” is given twice"):
         read_settings(saved)
