@@ -11,8 +11,9 @@ function readable(text) {
   const value = toNumber(text)
   if (value === Infinity) return "∞"
   if (Number.isInteger(value)) return String(value)
-  // Every digit, since a study's form sends back what its boxes show.
-  return Math.abs(value) < 1e-3 ? value.toExponential() : String(value)
+  // Every digit, since a study's form sends back what its boxes show. A box would hide a long number's exponent.
+  const scientific = value.toExponential()
+  return Math.abs(value) < 1e-3 && scientific.length <= 9 ? scientific : String(value)
 }
 
 function labelFor(field, id) {
