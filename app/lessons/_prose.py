@@ -29,7 +29,7 @@ _IN_BRACKETS = re.compile(
 _NUMBERED = re.compile(
     r"\b(?:mode|step|particle|bead|atom|lesson|choice|figure|plot|problem|question)$", re.I
 )
-_PAIRS = ("$$", "``", '""', "“”", "()")
+_PAIRS = (("$", "$"), ("`", "`"), ('"', '"'), ("“", "”"), ("(", ")"))
 
 
 def quote_prose(text: str, file: str, names: Collection[str]) -> str:

@@ -26,7 +26,7 @@ class Condition:
 
     def report(self, run: Run) -> dict[str, Any]:
         measure = MEASURES.get(self.name)
-        value = measure.read(run) if measure else run.scene[self.name]
+        value: Any = measure.read(run) if measure else run.scene[self.name]
         show = measure.show if measure else lambda value: _shown(self.name, value)
         if self.low == self.high:
             goal = show(self.low)
