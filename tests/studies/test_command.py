@@ -108,7 +108,7 @@ def test_ctrl_c_keeps_the_finished_parts(tmp_path):
         (["all", "--set", "n=30"], "needs one study"),
         (["all", "--seed", "-1"], "seed must be"),
         (["entropy", "--workers", "0"], "--workers must be"),
-        (["transitions", "--set", "Duration =1,000"], "“1,000” can mean 1000 or 1"),
+        (["same-noise", "--set", "Duration =1,000"], "“1,000” can mean 1000 or 1"),
         (["entropy", "--settings", SAMPLES / "settings-1.json"], "settings of convergence"),
         (["--settings", SAMPLES / "data-1.csv"], "not a study's settings file"),
         (["--settings", SAMPLES / "absent.json"], "absent.json"),
