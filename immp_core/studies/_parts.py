@@ -19,8 +19,22 @@ from immp_core._files import write_atomically
 PART_FORMAT = "immp-study-part/1"
 # As many replicas as the chain kernels step at once.
 _BLOCK = 8
+# Those whose numerical routines the parts call.
+_PACKAGES = ("numpy", "scipy", "numba", "arviz-stats")
 
 Arrays = dict[str, Floats]
+
+
+def _digest_of(library: Path) -> str:
+    """The same for the same sources, wherever they lie and whatever their line ends."""
+    digest = hashlib.sha256()
+    for name in sorted(file.relative_to(library).as_posix() for file in library.rglob("[!.]*.py")):
+        digest.update(b"%s\0%s\0" % (name.encode(), (library / name).read_bytes().replace(b"\r\n", b"\n")))
+    return digest.hexdigest()[:16]
+
+
+# Taken at import, so that it describes the code in memory even if the files change afterwards.
+_SOURCES = _digest_of(Path(__file__).parents[1])
 
 
 class Part:
@@ -35,19 +49,24 @@ class Part:
         self.key, self.seconds, self.function, self.arguments = key, seconds, function, arguments
         #: The bytes in its result, where these are many.
         self.size = 0
+        self.sources = _SOURCES
 
     def describe(self) -> str:
-        """All that the result depends on. A seed repeats only within a release."""
+        """All that the result depends on. A seed repeats only with the same code."""
         call = f"{self.function.__module__}.{self.function.__name__}"
         return json.dumps({"release": _release(), "call": call, "arguments": self.arguments}, sort_keys=True)
 
 
 @functools.cache
 def _release() -> str:
-    return version("immp-explorer")
+    """The version number alone would stay as it is when a sampler is corrected."""
+    packages = ", ".join(f"{name} {version(name)}" for name in _PACKAGES)
+    return f"{version('immp-explorer')}+{_SOURCES} with {packages}"
 
 
 def compute(part: Part) -> Arrays:
+    if part.sources != _SOURCES:
+        raise ValueError("a worker runs other code: install the same immp_core on all, and restart them")
     return {name: np.asarray(values, dtype=float) for name, values in part.function(**part.arguments).items()}
 
 

@@ -113,6 +113,43 @@ def test_a_stored_part_is_read_by_its_release_and_format_only(tmp_path, monkeypa
     assert store.load(part) is None
 
 
+def test_the_first_releases_parts_are_left_alone_and_not_taken_for_ours(tmp_path, monkeypatch):
+    settings = SMALL | {"runs": 8}
+    old = {file.name: file.read_bytes() for file in (SAMPLES / "parts-0.1.0").iterdir()}
+    folder = shutil.copytree(SAMPLES / "parts-0.1.0", tmp_path / "parts")
+
+    def computed():
+        with Counting(1) as executor:
+            studies.convergence(store=folder, executor=executor, **settings)
+        return executor.submitted
+
+    with monkeypatch.context() as then:
+        then.setattr(_parts, "_release", lambda: "0.1.0")
+        assert computed() == 0
+    assert [computed(), computed()] == [len(old), 0]
+    assert {name: (folder / name).read_bytes() for name in old} == old
+
+
+def test_parts_are_keyed_on_every_source_of_the_library_and_on_its_numerical_packages(tmp_path):
+    library = Path(_parts.__file__).parents[1]
+    copy = shutil.copytree(library, tmp_path / "elsewhere", ignore=shutil.ignore_patterns("__pycache__"))
+    (copy / "trace.py").write_text((copy / "trace.py").read_text("utf-8"), "utf-8", newline="\r\n")
+    digests = [_parts._digest_of(copy)]
+    assert digests[0] in _parts.Part("key", 1, math.hypot).describe()
+    for name in ("kernels/_rattle.py", "studies/_chains.py", "ensemble.py", "theory/__init__.py"):
+        (copy / name).write_bytes((copy / name).read_bytes() + b"corrected = True\n")
+        digests.append(_parts._digest_of(copy))
+    assert len(set(digests)) == 5
+    assert f"numpy {np.__version__}" in _parts._release()
+
+
+def test_a_worker_with_other_sources_refuses_its_part(monkeypatch):
+    part = _parts.Part("key", 1, dict)
+    monkeypatch.setattr(_parts, "_SOURCES", "older")
+    with pytest.raises(ValueError, match="a worker runs other code"):
+        _parts.compute(part)
+
+
 @pytest.mark.parametrize(
     ("name", "value", "error"),
     [
