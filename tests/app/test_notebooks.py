@@ -32,6 +32,18 @@ def test_the_answers_about_the_chain():
     assert steps == pytest.approx([0.083, 0.056, 0.038], abs=5e-4)
 
 
+def test_the_last_figure_of_the_chain_shows_a_swing_that_a_large_penalty_slows():
+    cells = nbformat.read(NOTEBOOKS[0], as_version=4).cells
+    names = {"hv": hv, "immp": immp, "chain": immp.HarmonicChain(n=100)}
+    exec(next(cell.source for cell in cells if cell.source.startswith("courses =")), names)
+    for nu_bar, curve in names["courses"].items():
+        time, height = curve.array().T
+        assert np.ptp(height) > 0.5
+        # Mostly the cosine k = 2, of frequency 2π/√(1 + 4π²ν̄²), which crosses the centre twice a period.
+        half_period = np.diff(time[np.flatnonzero(np.diff(height > 0.5))]).mean()
+        assert 2 * half_period == pytest.approx(np.hypot(1, 2 * np.pi * nu_bar), rel=0.03)
+
+
 def test_a_trace_plot_shows_the_series_and_its_weighted_histogram():
     trace = immp.run_ensemble(immp.Ellipse(epsilon=0), 12, 300, nu_bar=0.5, dt=0.3, fixman="reweight")
     figure = immp_app.plot(trace, "angle")
