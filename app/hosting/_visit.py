@@ -3,19 +3,21 @@
 import asyncio
 import json
 import logging
-import time
 from collections.abc import Callable
-from contextlib import suppress
 from functools import partial
 from typing import Any
 from weakref import WeakValueDictionary
 
 import panel as pn
-from bokeh.core.serialization import Deserializer
+from bokeh.core.serialization import Deserializer, UnknownReferenceError
 from bokeh.document import Document
+from bokeh.events import Event
 from bokeh.model import Model
 from panel.io.state import set_curdoc
 
+from immp_core import _clock
+
+from .._faults import FaultLog
 from .._limits import limits
 from ..streaming._workers import Allowance
 from . import _protocol, _seats
@@ -58,9 +60,10 @@ def visit_of(document: Document | None) -> "Visit | None":
 
 def report_fault(error: BaseException) -> None:
     """Log an error, and say so on the page whose work it was."""
-    _log.error("A page met an error", exc_info=error)
     if visit := visit_of(pn.state.curdoc):
-        visit.say("fault")
+        visit.report(error)
+    else:
+        _log.error("A page met an error", exc_info=error)
 
 
 class Visit:
@@ -72,10 +75,11 @@ class Visit:
         self._allowance = Allowance(supply=1, burst=_MESSAGE_BURST)
         self._boards: WeakValueDictionary[str, Any] = WeakValueDictionary()
         self._withheld: dict[str, int] = {}
-        self._touched_at = time.monotonic()
+        self._touched_at = _clock.now()
         self._loop = asyncio.get_running_loop()
         self._next_beat: asyncio.Handle = self._loop.call_soon(self._beat)
-        self._over = False
+        self._over = self._has_sent_nonsense = False
+        self._faults = FaultLog()
         if visit_of(self._document) or not SEATS.take(self):
             # Not before Bokeh has finished setting up the connection.
             self._loop.call_soon(self.leave, _seats.FULL)
@@ -84,11 +88,15 @@ class Visit:
 
     @property
     def idle_for(self) -> float:
-        return time.monotonic() - self._touched_at
+        return _clock.now() - self._touched_at
 
     def say(self, word: str) -> None:
         """Safe from any thread."""
         self._loop.call_soon_threadsafe(self._write, *_protocol.aside(word))
+
+    def report(self, error: BaseException) -> None:
+        self._faults.record("A page met an error", error)
+        self.say("fault")
 
     def send(self, model: Model, data: dict[str, Any]) -> None:
         """Safe from any thread. It follows the changes to the page that the present callback makes."""
@@ -164,7 +172,7 @@ class Visit:
         self._withheld[board_id] = number
 
     def _touch(self) -> None:
-        self._touched_at = time.monotonic()
+        self._touched_at = _clock.now()
         withheld, self._withheld = self._withheld, {}
         if withheld:
             self.say("awake")
@@ -173,17 +181,27 @@ class Visit:
 
     def _dispatch(self, encoded: dict[str, Any]) -> float:
         """Returns the processor time that it took."""
-        began, event = time.thread_time(), None
-        # Not a fault of ours: it is malformed, or meant for a screen that has just been replaced.
-        with suppress(Exception):
-            if _protocol.is_plain(encoded):
-                event = Deserializer(list(self._document.models)).deserialize(encoded)
+        watch = _clock.Stopwatch()
         try:
-            if event is not None:
+            if event := self._decode(encoded):
                 self._document.callbacks.trigger_event(event)
         except Exception as error:
-            report_fault(error)
-        return time.thread_time() - began
+            self.report(error)
+        return watch.seconds
+
+    def _decode(self, encoded: dict[str, Any]) -> Event | None:
+        decoder = Deserializer(list(self._document.models))
+        try:
+            if not _protocol.is_plain(encoded):
+                raise ValueError("it holds more than plain values")
+            return decoder.deserialize(encoded)
+        except UnknownReferenceError:
+            pass  # meant for a screen that has just been replaced
+        except (ValueError, TypeError, LookupError, RecursionError) as error:
+            if not self._has_sent_nonsense:
+                self._has_sent_nonsense = True
+                _log.warning("Dropped a page's unreadable event (logged once a page): %.200r", str(error))
+        return None
 
     async def _open(self, request_id: str) -> None:
         """Pages are built one at a time and in stages, between which the others get their frames."""
@@ -209,9 +227,9 @@ class Visit:
         return self._connection.protocol.create("PULL-DOC-REPLY", request_id, self._document)
 
     async def _stage(self, work: Callable[[], Any]) -> Any:
-        began = time.monotonic()
+        began = _clock.now()
         with set_curdoc(self._document), without_collection():
             result = work()
-        if (taken := time.monotonic() - began) > _LONG_STAGE and len(SEATS.guests) > 1:
+        if (taken := _clock.now() - began) > _LONG_STAGE and len(SEATS.guests) > 1:
             await asyncio.sleep(_COURTESY * taken)
         return result

@@ -28,6 +28,8 @@ class Measure:
 
 
 def _acceptance(run: Run) -> float | None:
+    if run.local:
+        run.rate.check()
     measured = run.rate.result
     if run.local and (measured is None or (measured.error[0] > _LARGEST_RATE_ERROR and not run.rate.done)):
         return None
@@ -37,6 +39,7 @@ def _acceptance(run: Run) -> float | None:
 def _bias(run: Run) -> float | None:
     """The total variation distance between the first histogram and its exact law."""
     census = run.census
+    census.check()
     found = next(iter(census.histograms.values()), None)
     if found is None or found.exact is None or census.lost or census.time < _STEPS_TO_FORGET * run.scene.dt:
         return None

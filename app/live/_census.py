@@ -1,21 +1,22 @@
 """Histograms from an ensemble of copies that run with the page's settings."""
 
 import math
-import time
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 
 import immp_core as immp
+from immp_core import _clock
 from immp_core._arrays import Floats
 
 from ..streaming._workers import RUNNING
+from ._fit import Fit, Law, tabulate
 from ._survey import Task, step_cost
 
 _BINS = 30
-_POINTS_A_BIN = 8
 _GROUPS = 8
 _PIECE = 0.008
 # Processor seconds before a histogram counts as settled: for one page, and for all together.
@@ -25,28 +26,23 @@ _NATURAL_RANGES = {"angle": (-math.pi, math.pi), "dihedral": (-math.pi, math.pi)
 
 
 @dataclass(frozen=True)
-class Law:
-    """A predicted density on a fine grid, `_POINTS_A_BIN` points to each bin of the histogram."""
-
-    x: Floats
-    density: Floats
-
-    @property
-    def binned(self) -> Floats:
-        return self.density.reshape(_BINS, _POINTS_A_BIN).mean(axis=1)
-
-
-@dataclass(frozen=True)
 class Histogram:
     edges: Floats
     density: Floats
     error: Floats
     exact: Law | None
     without_fixman: Law | None
+    # The standard errors by which it misses the exact law; 0 while chance could explain it.
+    miss: float
 
     @property
     def centres(self) -> Floats:
         return (self.edges[1:] + self.edges[:-1]) / 2
+
+
+@lru_cache(maxsize=64)
+def _law(model: immp.Model, name: str, low: float, high: float, **sampler: Any) -> Law | None:
+    return tabulate(partial(model.exact_density, name, **sampler), np.linspace(low, high, _BINS + 1))
 
 
 class _Tally:
@@ -55,14 +51,17 @@ class _Tally:
     def __init__(self, model: immp.Model, name: str, dynamics: Mapping[str, Any], drawn: Floats) -> None:
         self.edges = np.linspace(*_NATURAL_RANGES.get(name) or _likely_range(model, name, drawn), _BINS + 1)
         self._counts, self._totals = np.zeros((_GROUPS, _BINS)), np.zeros(_GROUPS)
-        fine = np.linspace(self.edges[0], self.edges[-1], 2 * _BINS * _POINTS_A_BIN + 1)[1::2]
-        exact, wrong = model.exact_density(name, fine), None
+        ends = self.edges[0], self.edges[-1]
+        exact, wrong = _law(model, name, *ends), None
         if isinstance(model, immp.Ellipse | immp.BeadChain | immp.Alkane):
-            wrong = model.exact_density(name, fine, fixman="none", nu_bar=dynamics["nu_bar"])
-        self._laws = [None if law is None else Law(fine, law) for law in (exact, wrong)]
+            wrong = _law(model, name, *ends, fixman="none", nu_bar=dynamics["nu_bar"])
+        self._laws = exact, wrong
+        self._fit = Fit(exact, len(drawn)) if exact else None
 
     def add(self, values: Floats, weights: Floats) -> None:
         """Both have a row for each copy."""
+        if self._fit:
+            self._fit.add(values, weights)
         groups = np.broadcast_to(np.arange(len(values))[:, None] % _GROUPS, values.shape)
         place = (values - self.edges[0]) / (self.edges[1] - self.edges[0])
         inside = (place >= 0) & (place < _BINS)
@@ -75,7 +74,7 @@ class _Tally:
         density = self._counts.mean(axis=0) / scale
         residuals = self._counts - np.outer(self._totals, density) * (self.edges[1] - self.edges[0])
         error = residuals.std(axis=0, ddof=1) / math.sqrt(_GROUPS) / scale
-        return Histogram(self.edges, density, error, *self._laws)
+        return Histogram(self.edges, density, error, *self._laws, self._fit.miss if self._fit else 0.0)
 
 
 def _likely_range(model: immp.Model, name: str, drawn: Floats) -> tuple[float, float]:
@@ -116,10 +115,10 @@ class Census(Task):
         yield
         steps, rounds = 1, 0
         while self.lost < self.copies:
-            began = time.thread_time()
+            watch = _clock.Stopwatch()
             every = max(1, steps // 16)
             trace = ensemble.run(steps - steps % every, every=every)
-            seconds = time.thread_time() - began
+            seconds = watch.seconds
             rounds += 1
             alive = ~trace.diverged_by_replica
             self.lost = self.copies - int(alive.sum())
@@ -133,5 +132,5 @@ class Census(Task):
             steps = max(1, min(4 * steps, int(steps * _PIECE / max(seconds, 1e-6))))
             # A histogram that has settled needs only a trickle.
             excess = self.spent - min(_FULL_EFFORT, _FULL_EFFORT_OF_ALL / RUNNING.pages)
-            self.resume_at = time.monotonic() + seconds * min(40, max(0, excess) * 8) * RUNNING.pages
+            self.resume_at = _clock.now() + seconds * min(40, max(0, excess) * 8) * RUNNING.pages
             yield

@@ -1,21 +1,21 @@
 """A live chain, with its Verlet twin and its spectrum."""
 
-import time
 from collections import deque
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
 import immp_core as immp
+from immp_core import _clock
 from immp_core._arrays import Floats
 
 from ._acceptance import Curve, StabilityGrid, exact_curve
 from ._hand import Hand
+from ._relaxation import Relaxation
 from ._run import Run
 from ._scene import Scene
-from ._status import Status
 from ._survey import Task
 from ._twin import Twin
 
@@ -62,9 +62,9 @@ class LocalSpectrum(Task):
 
     def work(self) -> Iterator[None]:
         while (q := self._positions()).shape == self._model.shape:
-            began = time.thread_time()
+            watch = _clock.Stopwatch()
             self.result = _spectrum(self._model, self._nu_bar, q)
-            self.resume_at = time.monotonic() + max(0.3, 10 * (time.thread_time() - began))
+            self.resume_at = _clock.now() + max(0.3, 10 * watch.seconds)
             yield
 
 
@@ -81,30 +81,30 @@ class ChainRun(Run):
 
     def restart(self) -> None:
         super().restart()
-        self.hand = Hand(self.sim, self.journal)
+        self._relaxation = Relaxation()
+        if self.scene["start"] != "equilibrium":
+            self._relaxation.disturb(f"The {self.scene['start']} start is still out of equilibrium.")
+        self.hand = Hand(self.sim, self.journal, self._relaxation)
 
     def retune(self, scene: Scene) -> None:
         if scene is not self.scene:
             self.hand.held = None
         super().retune(scene)
 
-    def status(self) -> Status:
-        status = super().status()
-        self.hand.cool()
-        return replace(status, sentence=f"{status.sentence} {self.hand.sentence}".rstrip())
-
     def _prepare(self) -> None:
         model, nu_bar = self.scene.model, self.scene.nu_bar
         self._recent_bounds: deque[tuple[float, float | None]] = deque(maxlen=_BOUNDS_REMEMBERED)
         self.twin = Twin(self.sim, self.scene)
-        self.grid = self.survey.require("grid", StabilityGrid, model)
         # A copy for the survey's thread, which must not read a state that is being stepped.
         self._latest_q = self.sim.q
-        if self.local:
-            super()._prepare()
-            self._follow_spectrum()
-        else:
+        if not self.local:
             self._exact_rate = float(immp.expected_acceptance(model, nu_bar=nu_bar, dt=self.scene.dt))
+
+    def _start_measurements(self) -> None:
+        super()._start_measurements()
+        self.grid = self.survey.require("grid", StabilityGrid, self.scene.model)
+        if self.local:
+            self._follow_spectrum()
 
     def _adjust(self, previous: Scene) -> None:
         if self.scene.differs(previous, "twin") or self.twin.fits(self.scene) != self.twin.affordable:
@@ -156,19 +156,18 @@ class ChainRun(Run):
 
     def _take_steps(self, steps: int, every: int) -> tuple[immp.Trace, dict[str, Floats]]:
         if (pair := self.twin.running) is None:
-            return self.sim.run(steps, every=every), {}
-        trace, twin_trace = pair.run(steps, every=every)
-        self.twin.record(twin_trace.steps, twin_trace.diverged)
-        return trace, {"twin": twin_trace.energy_drift}
+            trace, series = self.sim.run(steps, every=every), {}
+        else:
+            trace, twin_trace = pair.run(steps, every=every)
+            self.twin.record(twin_trace.steps, twin_trace.diverged)
+            series = {"twin": twin_trace.energy_drift}
+        self._relaxation.advance(self.sim, trace)
+        return trace, series
 
     def _cause(self, trace: immp.Trace) -> str:
         return (
             "δt was too long for a hard collision between particles" if self.local else super()._cause(trace)
         )
 
-    def _aside(self) -> str:
-        return (
-            ""
-            if self.scene["start"] == "equilibrium" or self.hand.has_plucked or self.hand.mode
-            else f"; the {self.scene['start']} start is out of equilibrium"
-        )
+    def _caution(self) -> str:
+        return self._relaxation.sentence or super()._caution()

@@ -14,7 +14,7 @@ _FAILURES = {"newton": "Newton’s method found no point on the constraint after
 
 
 class GeometryRun(Run):
-    series = ("s", "x", "y")
+    series = ("s", "x", "y", "weight")
 
     def __init__(self, scene: Scene, observable: str) -> None:
         super().__init__(scene, histograms=(observable,))
@@ -31,6 +31,8 @@ class GeometryRun(Run):
         is_particle = len(self.scene.model.shape) == 1
         trace = self.sim.run(steps, every=every, keep_positions=is_particle)
         series = {"s": trace["s"]}
+        if self.scene.fixman == "reweight":
+            series["weight"] = trace.weights
         if trace.positions is not None:
             series["x"], series["y"] = np.transpose(trace.positions)
         return trace, series
@@ -40,10 +42,3 @@ class GeometryRun(Run):
             _FAILURES[cause] for cause, count in trace.rejections.items() if count and cause in _FAILURES
         )
         return next(causes, super()._cause(trace))
-
-    def _aside(self) -> str:
-        if self.scene.fixman == "none" and self.scene.nu_bar > 0:
-            return "; but without the Fixman term it samples the wrong law"
-        if self.scene.nu_bar == np.inf and self.scene.values.get("pinch"):
-            return "; but a rigid constraint cannot feel the pinch, so it samples the wrong law"
-        return ""

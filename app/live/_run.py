@@ -11,6 +11,7 @@ from ..streaming._buffers import History
 from ._acceptance import Curve, MeasuredCurve, MeasuredRate
 from ._census import Census
 from ._journal import Journal
+from ._sampling import assess
 from ._scene import Scene
 from ._status import Facts, Status, describe
 from ._survey import Survey
@@ -60,6 +61,8 @@ class Run:
             self.restart()
         elif (scene.model, scene.dynamics) == (previous.model, previous.dynamics):
             self._adjust(previous)
+            if scene is not previous and self.survey.failures():
+                self._start_measurements()
         elif self.failure or self._overheated():
             self.restart()
         else:
@@ -69,7 +72,6 @@ class Run:
 
     def begin(self) -> None:
         """Start the statistics afresh from the present state."""
-        scene, model = self.scene, self.scene.model
         # Tells plots that keep something between frames that the statistics have restarted.
         self.epoch = object()
         self.failure: str | None = None
@@ -78,13 +80,23 @@ class Run:
         self._first_energy = self.sim.energy
         self._drift_origin = self.sim.energy_drift
         self.history.clear()
-        require, seed = self.survey.require, scene["seed"]
-        self.rate = require("rate", MeasuredRate, model, scene.nu_bar, scene.dt, scene.fixman, seed)
-        self.census = require("census", Census, model, scene.dynamics, seed, self._histograms)
         self._prepare()
+        self._start_measurements()
         self.measure_bounds()
 
     def _prepare(self) -> None:
+        """Set up what else starts afresh with the statistics."""
+
+    def _start_measurements(self) -> None:
+        """Those that are under way with the same arguments carry on."""
+        scene, model = self.scene, self.scene.model
+        require, seed = self.survey.require, scene["seed"]
+        self.rate = require("rate", MeasuredRate, model, scene.nu_bar, scene.dt, scene.fixman, seed)
+        self.census = require("census", Census, model, scene.dynamics, seed, self._histograms)
+        if self.local:
+            self._measure_curves()
+
+    def _measure_curves(self) -> None:
         model, fixman = self.scene.model, self.scene.fixman
         self._curve = self.survey.require("curve", MeasuredCurve, model, self.scene.nu_bar, fixman)
         self._verlet_curve = None
@@ -143,8 +155,9 @@ class Run:
     def _cause(self, trace: immp.Trace) -> str:
         return "δt was too long for the stiffest state that the system met"
 
-    def _aside(self) -> str:
-        return ""
+    def _caution(self) -> str:
+        unknown = self.rate.failed and self.acceptance is None
+        return "The acceptance rate could not be measured." if unknown else ""
 
     def status(self) -> Status:
         scene = self.scene
@@ -158,6 +171,7 @@ class Run:
             acceptance=self.acceptance,
             safe_dt=self.curve.step_at(_SAFE_ACCEPTANCE) if self.curve else None,
             failure=self.failure,
-            aside=self._aside(),
+            sampling=assess(scene, self.census, scene.dt / self.bound, self.acceptance),
+            caution=self._caution(),
         )
         return describe(facts)

@@ -1,5 +1,6 @@
 """The settings at one instant, frozen so that worker threads can read them."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -33,6 +34,10 @@ class Scene:
         if self.fixman == "metropolis" and not self["metropolis"]:
             sentence = "Halted: the Fixman term is to go in the Metropolis test, which is off."
             return Status("failure", sentence, "Turn Metropolis on", {"metropolis": True})
+        try:
+            _ = self.model
+        except ValueError as error:
+            return Status("failure", f"Halted: with these settings, {error}.")
         return None
 
     @cached_property
@@ -50,6 +55,19 @@ class Scene:
     @property
     def fixman(self) -> str:
         return self.values.get("fixman", "force")
+
+    @property
+    def frictions(self) -> tuple[float, float]:
+        """γ and γ_z as they act."""
+        if not self["thermostat"]:
+            return 0.0, 0.0
+        return self["gamma"], self["gamma"] if self["gamma_z"] is None else self["gamma_z"]
+
+    @property
+    def has_friction(self) -> bool:
+        """γ_z acts on the added mass, of which none moves with no penalty or an infinite one."""
+        gamma, gamma_z = self.frictions
+        return gamma > 0 or (gamma_z > 0 and 0 < self.nu_bar < math.inf)
 
     @property
     def dynamics(self) -> dict[str, Any]:

@@ -6,6 +6,9 @@ from typing import Any, Literal
 from .._numbers import percent, readable, round_down
 
 _SMALLEST_STEP = 1e-7
+_MOST_FAULTS_TOLD = 2
+# Without Metropolis, the bias is slight below this share of the CFL bound: variances are within 1 %.
+SLIGHT_SHARE = 0.099
 
 
 @dataclass(frozen=True)
@@ -16,6 +19,18 @@ class Status:
     sentence: str
     offer: str | None = None
     remedy: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """What the status says of the law that a run samples."""
+
+    # Why the law is wrong, the gravest first.
+    faults: tuple[str, ...] = ()
+    # Why it may be.
+    doubt: str = ""
+    # A sentence on a law that is right, or very nearly.
+    proviso: str = ""
 
 
 @dataclass(frozen=True)
@@ -30,7 +45,9 @@ class Facts:
     acceptance: float | None
     safe_dt: float | None
     failure: str | None
-    aside: str = ""
+    sampling: Sampling
+    # A sentence on what else keeps the samples from being vouched for.
+    caution: str
 
 
 def describe(facts: Facts) -> Status:
@@ -47,25 +64,47 @@ def describe(facts: Facts) -> Status:
 
     accepted = 1.0 if facts.acceptance is None or not facts.metropolis else facts.acceptance
     if accepted < 0.02:
-        return _with_remedy("failure", f"Stuck: {step}, and Metropolis rejects nearly every step.", facts)
+        stuck = f"Stuck: {step}, and Metropolis rejects nearly every step."
+        return _with_remedy("failure", _joined(stuck, facts.caution), facts)
+    sampling = facts.sampling
+    law = _sentence_on(sampling)
     if accepted < 0.6:
-        sentence = f"Slowed: {step}; sampling is exact, but {percent(1 - accepted)} of steps are rejected."
-        return _with_remedy("warning", sentence, facts)
-    if share >= 1 and not facts.local:
+        exact = ", and" if law or facts.caution else "; sampling is exact, but"
+        head = f"Slowed: {step}{exact} {percent(1 - accepted)} of steps are rejected."
+    elif share >= 1 and not facts.local:
         outcome = "only Metropolis holds the chain together" if facts.metropolis else "the fastest mode grows"
-        return _with_remedy("warning", f"Unstable: {step}; {outcome}.", facts)
-
-    if facts.nu_bar == 0:
-        gain = "; with no penalty this is plain Verlet"
-    elif facts.verlet_bound is None:
-        gain = "; at ε = 0 Verlet could not take a step"
-    elif not share:
-        gain = f"; δt is {_compare(facts.dt / facts.verlet_bound)} Verlet’s"
+        head = f"Unstable: {step}; {outcome}."
+    elif not facts.metropolis and facts.acceptance is not None and facts.acceptance < 0.6:
+        head = f"Biased: {step}."
+    elif sampling.faults or sampling.doubt:
+        return Status(
+            "warning", _joined(f"Stable, but i{law[1:]}", f"{step}." if share else "", facts.caution)
+        )
     else:
-        gain = f", and {_compare(facts.dt / facts.verlet_bound)} Verlet’s"
-    if not facts.metropolis and facts.acceptance is not None and facts.acceptance < 0.6:
-        return _with_remedy("warning", f"Biased: {step}, and no Metropolis test corrects its errors.", facts)
-    return Status("good", f"Stable: {step}{gain}{facts.aside}.")
+        sentence = _joined(f"Stable: {step}{_gain(facts)}.", law, facts.caution)
+        return Status("warning" if facts.caution else "good", sentence)
+    return _with_remedy("warning", _joined(head, law, facts.caution), facts)
+
+
+def _sentence_on(sampling: Sampling) -> str:
+    if sampling.faults:
+        return f"It samples the wrong law: {'; '.join(sampling.faults[:_MOST_FAULTS_TOLD])}."
+    if sampling.doubt:
+        return f"It may sample the wrong law: {sampling.doubt}."
+    return sampling.proviso and f"{sampling.proviso}."
+
+
+def _gain(facts: Facts) -> str:
+    if facts.nu_bar == 0:
+        return "; with no penalty this is plain Verlet"
+    if facts.verlet_bound is None:
+        return "; at ε = 0 Verlet could not take a step"
+    against = f"{_compare(facts.dt / facts.verlet_bound)} Verlet’s"
+    return f", and {against}" if facts.dt / facts.bound else f"; δt is {against}"
+
+
+def _joined(*sentences: str) -> str:
+    return " ".join(filter(None, sentences))
 
 
 def _compare(ratio: float) -> str:
@@ -74,6 +113,8 @@ def _compare(ratio: float) -> str:
 
 def _with_remedy(level: Literal["warning", "failure"], sentence: str, facts: Facts) -> Status:
     step = min(facts.safe_dt or facts.bound / 10, facts.dt / 2)
+    if not (facts.metropolis or facts.local):
+        step = min(step, max(SLIGHT_SHARE * facts.bound, _SMALLEST_STEP))
     if step >= _SMALLEST_STEP:
         step = round_down(step)
         return Status(level, sentence, f"Use a stable step, δt = {readable(step)}", {"dt": step})

@@ -2,12 +2,12 @@
 
 import math
 import threading
-import time
 from collections.abc import Collection, Hashable, Iterator
 from typing import Any, ClassVar, TypeVar
 from weakref import WeakValueDictionary, proxy
 
 import immp_core as immp
+from immp_core import _clock
 
 from ..streaming._workers import RUNNING, Allowance
 
@@ -23,6 +23,10 @@ def step_cost(model: immp.Model) -> int:
     return math.prod(model.shape) * (1 if is_chain else 12)
 
 
+class MeasurementFailed(Exception):
+    """Raised to whoever would otherwise wait for ever for a task's result."""
+
+
 class Task:
     """One measurement. `work` yields between short pieces and publishes by replacing attributes whole."""
 
@@ -35,9 +39,9 @@ class Task:
     shareable: ClassVar[bool] = False
 
     def __init__(self) -> None:
-        self.done = False
+        self.done = self.failed = False
         self.spent = 0.0
-        self.resume_at = time.monotonic() + self.patience
+        self.resume_at = _clock.now() + self.patience
         # By a proxy, or a dropped task and its copies would stay until a full collection.
         self._pieces = type(self).work(proxy(self))
         self._advancing = threading.Lock()
@@ -51,17 +55,21 @@ class Task:
         is_early = self.spent < self.head_start and not can_wait
         return not self.done and (is_early or any(key in watched for key in self.shown_in))
 
+    def check(self) -> None:
+        if self.failed:
+            raise MeasurementFailed
+
     def advance(self) -> None:
-        began = time.thread_time()
+        watch = _clock.Stopwatch()
         try:
             with self._advancing:
                 next(self._pieces)
         except StopIteration:
             self.done = True
         except Exception:
-            self.done = True
+            self.failed = self.done = True
             raise
-        self.spent += time.thread_time() - began
+        self.spent += watch.seconds
 
 
 TaskT = TypeVar("TaskT", bound=Task)
@@ -72,7 +80,10 @@ _shared: WeakValueDictionary[str, Any] = WeakValueDictionary()
 def _start(kind: type[TaskT], arguments: tuple[Any, ...]) -> TaskT:
     task = kind(*arguments)
     if kind.shareable and RUNNING.crowded:
-        return _shared.setdefault(repr((kind, arguments)), task)
+        key = repr((kind, arguments))
+        if (shared := _shared.get(key)) and not shared.failed:
+            return shared
+        _shared[key] = task
     return task
 
 
@@ -85,9 +96,9 @@ class Survey:
         self._resume_at = 0.0
 
     def require(self, role: str, kind: type[TaskT], *arguments: Any) -> TaskT:
-        """The task for a role: the running one if it has these arguments, else a new one."""
+        """The task for a role: the present one, unless it has other arguments or has failed."""
         known, task = self._tasks.get(role, (None, None))
-        if not isinstance(task, kind) or known != arguments:
+        if not isinstance(task, kind) or known != arguments or task.failed:
             task = _start(kind, arguments)
             self._tasks = {**self._tasks, role: (arguments, task)}
         return task
@@ -98,16 +109,20 @@ class Survey:
     def clear(self) -> None:
         self._tasks = {}
 
+    def failures(self) -> set[str]:
+        """The roles whose tasks have failed."""
+        return {role for role, (_, task) in self._tasks.items() if task.failed}
+
     def wanted(self, watched: Collection[str]) -> list[Task]:
         return [task for _, task in self._tasks.values() if task.wanted(watched)]
 
     def ready(self, watched: Collection[str]) -> list[Task]:
-        now = time.monotonic()
+        now = _clock.now()
         return [task for task in self.wanted(watched) if max(task.resume_at, self._resume_at) <= now]
 
     def work(self, watched: Collection[str]) -> None:
-        """Run one slice."""
-        began, end = time.thread_time(), time.monotonic() + _SLICE
-        while time.monotonic() < end and (ready := self.ready(watched)):
+        """Run one slice. A task that fails raises here, once."""
+        watch, end = _clock.Stopwatch(), _clock.now() + _SLICE
+        while _clock.now() < end and (ready := self.ready(watched)):
             min(ready, key=lambda task: task.spent).advance()
-        self._resume_at = time.monotonic() + self._allowance.spend(time.thread_time() - began)
+        self._resume_at = _clock.now() + self._allowance.spend(watch.seconds)

@@ -1,10 +1,10 @@
 """The Verlet twin of a live chain: how many sub-steps it takes, and whether it can take part."""
 
 import math
-import time
 from functools import lru_cache
 
 import immp_core as immp
+from immp_core import _clock
 
 from .._numbers import readable
 from ..streaming._loop import FRAME_PERIOD
@@ -46,13 +46,13 @@ class Twin:
 
     @property
     def in_view(self) -> immp.VerletTwin | None:
-        gone = self._blown_up_at and time.monotonic() - self._blown_up_at > _SECONDS_IN_VIEW_AFTER_BLOW_UP
+        gone = self._blown_up_at and _clock.now() - self._blown_up_at > _SECONDS_IN_VIEW_AFTER_BLOW_UP
         return None if gone else self._pair
 
     def record(self, steps: int, blown_up: bool) -> None:
         self._steps += steps
         if blown_up:
-            self._blown_up_at = time.monotonic()
+            self._blown_up_at = _clock.now()
 
     def sentence(self) -> str:
         count = f"{self.needed:,}" if self.needed < 10**6 else readable(self.needed)

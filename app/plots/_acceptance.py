@@ -17,6 +17,7 @@ _MOST_EARLIER_POINTS = 40
 class Acceptance(Plot[RunT]):
     key = "acceptance"
     pinned = ("curve",)
+    measurements = ("rate", "curve", "verlet")
     title = "Acceptance rate"
     formula = r"$\mathrm{E}[\min(1, e^{-\beta\Delta H})]$"
 

@@ -4,24 +4,31 @@ import numpy as np
 
 from .._numbers import readable
 from .._palette import IMMP, THEORY, UNSTABLE
-from ..live._census import Census
 from ..live._run import Run
 from ..streaming._frame import Frame
 from ._plot import Key, Plot
 
 
-def census_readout(census: Census) -> str:
+def _readout(run: Run, observable: str) -> str:
+    census = run.census
     if not census.histograms:
         return "Starting the copies…"
     if census.lost == census.copies:
         return f"All {census.copies} copies blew up."
     lost = f"; {census.lost} blew up" if census.lost else ""
-    return (
+    text = (
         f"{census.copies} copies with your settings, each run for a time of {readable(census.time, 2)}{lost}."
     )
+    if miss := census.histograms[observable].miss:
+        return f"{text} The bars are {miss:.0f} standard errors off the exact law."
+    if not run.scene.has_friction:
+        return f"{text} Each keeps its own energy: no one run gives these bars."
+    return f"{text} The bars are weighted." if run.scene.fixman == "reweight" else text
 
 
 class Histogram(Plot[Run]):
+    measurements = ("census",)
+
     def __init__(
         self, observable: str, title: str, label: str, formula: str, *, exact: bool, fixman: bool = False
     ) -> None:
@@ -29,10 +36,13 @@ class Histogram(Plot[Run]):
         self.title, self.formula, self._observable = title, formula, observable
         self.about = (
             "Many copies start at equilibrium and run with your settings. With the Metropolis test they "
-            "stay on the exact law at any penalty and any step; without it a long step biases them. "
+            "stay on the exact law at any finite penalty and any step; without it a long step biases them. "
         )
         if fixman:
-            self.about += "Without the Fixman term they settle on the dashed curve instead."
+            self.about += (
+                "That needs the Fixman term too: without it they settle on the dashed curve. A rigid "
+                "constraint has a law of its own."
+            )
         elif not exact:
             self.about += "This chain’s law has no closed form."
         self.legend = (
@@ -50,9 +60,12 @@ class Histogram(Plot[Run]):
         plot.line("x", "density", source=self._source("exact", "x", "density"), color=THEORY, line_width=2)
 
     def draw(self, run: Run, frame: Frame) -> None:
-        self._say(frame, census_readout(run.census))
+        self._say(frame, _readout(run, self._observable))
         if (found := run.census.histograms.get(self._observable)) is None:
             self._fill(frame, "", left=[], right=[], density=[])
+            # Until the new copies have started, the laws of the last settings stay, so as not to flicker.
+            for part in ("exact", "without-fixman") if run.census.failed else ():
+                self._fill(frame, part, x=[], density=[])
             return
         gap = 0.04 * (found.edges[1] - found.edges[0])
         self._fill(

@@ -63,6 +63,8 @@ class Plot(Generic[RunT]):
     gesture: Literal["pluck", "excite"] | None = None
     # The parts whose curves "Pin curves" keeps.
     pinned: ClassVar[tuple[str, ...]] = ("",)
+    # The roles in the run's survey whose results it shows.
+    measurements: ClassVar[tuple[str, ...]] = ()
     view: pn.viewable.Viewable
 
     def draw(self, run: RunT, frame: Frame) -> None:

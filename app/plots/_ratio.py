@@ -15,12 +15,14 @@ _RAREST = 0.004
 
 class Ratio(Plot[Run]):
     key = "ratio"
+    measurements = ("census",)
     title = "Ratio to the exact law"
     formula = r"$V_\text{Fix} = \ln\det A \,/\, 2\beta$"
     about = (
         "The penalty’s mass depends on the shape, and heavy shapes are visited too often. The Fixman term "
-        "is the potential that cancels this, so the dots lie on 1. Turn it off and they move to the dashed "
-        r"curve, $\sqrt{\det A}$ normalised. Bars are two standard errors."
+        "is the potential that cancels this, so with the Metropolis test and a finite penalty the dots lie "
+        r"on 1. Turn it off and they move to the dashed curve, $\sqrt{\det A}$ normalised. Bars are two "
+        "standard errors."
     )
     legend = (
         Key("IMMP", IMMP, "dot"),
@@ -61,7 +63,8 @@ class Ratio(Plot[Run]):
         if found.without_fixman is None:
             self._say(frame, "The law without the Fixman term is not known for this system.")
         elif effect < 0.002:
-            self._say(frame, "With so little penalty the Fixman term makes no difference.")
+            self._say(frame, "With so little penalty the Fixman term changes this law by under 0.2 %.")
         else:
             verb = "is" if run.scene.fixman == "none" else "would be"
-            self._say(frame, f"Without the Fixman term the law {verb} off by up to {percent(effect)}.")
+            cause = "Rigid, and without" if run.scene.nu_bar == np.inf else "Without"
+            self._say(frame, f"{cause} the Fixman term the law {verb} off by up to {percent(effect)}.")

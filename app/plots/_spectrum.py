@@ -11,6 +11,7 @@ from ._plot import Envelope, Key, Plot, log_ends, mode_ticks
 
 class Spectrum(Plot[ChainRun]):
     key = "spectrum"
+    measurements = ("spectrum",)
     legend = (
         Key("with the penalty", IMMP, "dot"),
         Key("without (Verlet)", VERLET, "dot"),
@@ -53,6 +54,9 @@ class Spectrum(Plot[ChainRun]):
         self._fill(frame, "limit", omega=[limit], ceiling=[limit * 1e14])
         self._say(frame, self._readout(run))
         if (spectrum := run.spectrum) is None:
+            if "spectrum" in run.survey.failures():
+                self._fill(frame, "", mode=[], penalised=[], plain=[])
+                self._fill(frame, "unstable", mode=[], omega=[])
             return
         mode = n - spectrum.modes if run.local else spectrum.modes + 1
         both = np.stack([spectrum.penalised, spectrum.plain])

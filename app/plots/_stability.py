@@ -60,6 +60,7 @@ class StabilityMap(Plot[ChainRun]):
     formula = r"$\delta t_\text{CFL} \to 2\bar\nu$"
     period = 0.2
     pinned = ()
+    measurements = ("grid",)
 
     def __init__(self, choose: Callable[..., None], *, local: bool) -> None:
         """`choose` is called with the `nu_bar` and `dt` under a click."""
@@ -139,7 +140,12 @@ class StabilityMap(Plot[ChainRun]):
         x = math.log10(max(run.scene.nu_bar, StabilityGrid.NU_BAR[0]))
         self._fill(frame, "point", x=[x], y=[max(math.log10(run.scene.dt), self._y_ends[0])])
         grid = run.grid.result
-        if grid is not None and self._drawn != (drawn := (grid, frame.audience)):
+        if run.grid.failed:
+            # The map of the last chain must not stand for this one.
+            self._drawn = None
+            self._fill(frame, "", image=np.full((2, 2), np.nan), x=[0], y=[0], dw=[1], dh=[1])
+            self._fill(frame, "bound", log_nu_bar=[], log_dt=[])
+        elif grid is not None and self._drawn != (drawn := (grid, frame.audience)):
             self._drawn = drawn
             (left, right), (bottom, top) = _X_ENDS, self._y_ends
             self._fill(frame, "", image=grid.rate, x=[left], y=[bottom], dw=[right - left], dh=[top - bottom])

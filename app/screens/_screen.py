@@ -1,6 +1,5 @@
 """Wires settings, a run, its plots and the browser together. Every live screen is one of these."""
 
-import logging
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from functools import partial
@@ -16,7 +15,6 @@ from ..streaming._loop import FrameLoop
 from ..streaming._workers import SURVEYS
 from ._touch import gesture
 
-_log = logging.getLogger("immp_app")
 _MOST_WAITING_ACTIONS = 32
 
 
@@ -96,10 +94,4 @@ class Screen(Generic[RunT]):
             return
         watched = self._visible if self._scene["playing"] else ()
         if run.survey.ready(watched):
-            self._surveying = SURVEYS.submit(run.survey.work, watched)
-            self._surveying.add_done_callback(_report)
-
-
-def _report(slice_of_work: Future[None]) -> None:
-    if error := slice_of_work.exception():
-        _log.error("A measurement failed", exc_info=error)
+            self._surveying = SURVEYS.submit(self._director.measure, run, watched)

@@ -8,6 +8,7 @@ from panel.custom import JSComponent
 from immp_core.studies import STUDIES
 
 from .._assets import read
+from .._faults import SEE_THE_LOG, FaultLog
 from .._settings import Settings
 from ..components._send import send
 from ..studies._errand import Errand
@@ -31,6 +32,7 @@ class StudiesScreen(JSComponent):
         self._exhibits: dict[str, Exhibit] = {}
         self._errand = Errand(STUDY_POOL, self._follow)
         self._status: dict[str, Any] = {}
+        self._faults = FaultLog()
         settings.param.watch(self._show_study, "study")
 
     @property
@@ -119,5 +121,10 @@ class StudiesScreen(JSComponent):
 
     def _download(self, what: str, shown: Exhibit) -> None:
         files = {"csv": lambda: shown.csv, "json": lambda: shown.settings, "html": lambda: report([shown])}
-        if what in files:
+        if what not in files:
+            return
+        try:
             send(self, {"file": {"name": f"{shown.name}.{what}", "text": files[what]()}})
+        except Exception as error:
+            self._faults.record("A download failed", error)
+            self._say("failure", f"Nothing was downloaded: {SEE_THE_LOG}.")

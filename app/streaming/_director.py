@@ -1,16 +1,18 @@
 """Makes a page's frames: applies what the user changed, takes the steps, and draws the plots that are due."""
 
-import logging
 import math
-import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
+from immp_core import _clock
+
+from .._faults import FaultLog
 from ..lessons._tutor import judge
 from ..live._run import Run
 from ..live._scene import Scene
 from ..live._status import Status
+from ..live._survey import MeasurementFailed
 from ..live._warmup import warm_up
 from ..plots._plot import Plot
 from ._frame import Frame
@@ -19,7 +21,7 @@ from ._workers import RUNNING
 
 RunT = TypeVar("RunT", bound=Run)
 
-_log = logging.getLogger("immp_app")
+_TRY_AGAIN = "Change a setting or press Reset to try again."
 _STATUS_PERIOD = 0.5
 # A plot that is off screen is drawn this seldom, so that it is never empty or far out of date.
 _UNSEEN_PERIOD = 2.0
@@ -48,6 +50,9 @@ class Director(Generic[RunT]):
         self._scene: Scene | None = None
         self._frame = Frame()
         self._pace = Pace()
+        self._faults = FaultLog()
+        # The plots that could not be drawn since the last change.
+        self._broken: set[str] = set()
         self._due = dict.fromkeys((plot.key for plot in plots), 0.0)
         self._visible: frozenset[str] = frozenset()
         self._stepped_at = self._status_due = self._changed_at = 0.0
@@ -62,38 +67,77 @@ class Director(Generic[RunT]):
                 self._apply(cue)
             if self.run:
                 self._play(self.run, cue, changed, earlier)
-        except Exception:
-            _log.exception("A frame failed with %s", dict(cue.scene.values))
-            self._give_up(
-                Status("failure", "Something went wrong. Change a setting or press Reset to go on.")
-            )
+        except Exception as error:
+            self._record("A frame", cue.scene, error)
+            self._give_up(cue.scene, Status("failure", f"Something went wrong. {_TRY_AGAIN}"))
         self.settled = self.settled or self.run is None
         if status := self.status:
             shown = {"level": status.level, "sentence": status.sentence, "offer": status.offer}
             self._frame.put("page", "status", shown)
         return b"".join(filter(None, [*earlier, self._frame.pack()])) or None
 
+    def measure(self, run: RunT, watched: Collection[str]) -> None:
+        """One slice of the run's survey, on another thread. The next frame shows what has failed."""
+        try:
+            run.survey.work(watched)
+        except Exception as error:
+            self._record("A measurement", run.scene, error)
+
+    def _record(self, what: str, scene: Scene, error: Exception) -> None:
+        self._faults.record(f"{what} failed with {dict(scene.values)}", error)
+
     def _apply(self, cue: Cue[RunT]) -> None:
         self._scene = cue.scene
+        self._broken.clear()
         if objection := cue.scene.objection():
-            self._give_up(objection)
+            self._give_up(cue.scene, objection)
             return
         if self.run is None:
-            warm_up(cue.scene["model"], self._start)
+            try:
+                warm_up(cue.scene["model"], self._start)
+            except Exception as error:
+                # The page's own run may well do without the part that failed, and will show it if not.
+                self._record("The warm-up", cue.scene, error)
             self.run = self._start(cue.scene)
         else:
             self.run.retune(cue.scene)
         for action in cue.actions:
             action(self.run)
         self._pace.cost_changed()
-        self._changed_at = time.monotonic()
+        self._changed_at = _clock.now()
 
-    def _give_up(self, status: Status) -> None:
+    def _give_up(self, scene: Scene, status: Status) -> None:
         self.run, self.status = None, status
+        self._frame.put("page", "task", _unjudged(scene, status.sentence))
+        for plot in self._plots:
+            self._frame.put("readouts", plot.key, "Stopped: this plot is not of the present settings.")
+            self._due[plot.key] = 0.0
+
+    def _draw(self, plot: Plot[RunT], run: RunT) -> None:
+        """A failure is shown on the plot's card, and the other plots go on."""
+        if plot.key in self._broken:
+            return
+        try:
+            plot.draw(run, self._frame)
+        except Exception as error:
+            self._record(f"The plot {plot.key}", run.scene, error)
+            self._broken.add(plot.key)
+            self._frame.put("readouts", plot.key, f"Drawing this plot failed. {_TRY_AGAIN}")
+        if plot.measurements and run.survey.failures().intersection(plot.measurements):
+            self._frame.put("readouts", plot.key, f"The measurement failed. {_TRY_AGAIN}")
+
+    def _judge(self, run: RunT) -> dict[str, Any] | None:
+        try:
+            return judge(run)
+        except MeasurementFailed:
+            return _unjudged(run.scene, f"The measurement failed. {_TRY_AGAIN}")
+        except Exception as error:
+            self._record("A lesson's check", run.scene, error)
+            return _unjudged(run.scene, f"Checking this task failed. {_TRY_AGAIN}")
 
     def _play(self, run: RunT, cue: Cue[RunT], changed: bool, earlier: list[bytes | None]) -> None:
         """Draws the turn's last frame. Any before it hold only the moving picture, and go into `earlier`."""
-        now = time.monotonic()
+        now = _clock.now()
         moving = cue.scene["playing"] and not (run.failure or run.held) and bool(cue.visible)
         count, spacing = frames_for(now - self._stepped_at)
         # The first frame of a run shows its start.
@@ -104,7 +148,7 @@ class Director(Generic[RunT]):
             for _ in range(count - 1):
                 self._step(run, spacing)
                 for plot in pictures:
-                    plot.draw(run, self._frame)
+                    self._draw(plot, run)
                 earlier.append(self._frame.pack(next_after=spacing))
             self._step(run, spacing)
             changed = changed or run.failure is not None
@@ -116,20 +160,20 @@ class Director(Generic[RunT]):
             self._status_due = now + _STATUS_PERIOD
             run.measure_bounds()
             self._frame.put("marks", "dt", run.bound if run.bound < math.inf else None)
-            self._frame.put("page", "task", judge(run))
+            self._frame.put("page", "task", self._judge(run))
             self.status = run.status()
             if not cue.scene["playing"]:
                 self.status = replace(self.status, sentence=f"Paused. {self.status.sentence}")
         for plot in self._plots if last else self._plots_due(cue.visible, changed, now, 1 + count // 3):
-            plot.draw(run, self._frame)
+            self._draw(plot, run)
             self._due[plot.key] = now + (plot.period if plot.key in cue.visible else _UNSEEN_PERIOD)
         self._visible, self.settled = cue.visible, last
 
     def _step(self, run: RunT, seconds: float) -> None:
         if not run.failure and (steps := self._pace.steps(run.scene["speed"], seconds)):
-            began = time.thread_time()
+            watch = _clock.Stopwatch()
             run.advance(steps)
-            self._pace.spent(steps, time.thread_time() - began)
+            self._pace.spent(steps, watch.seconds)
 
     def _plots_due(self, visible: frozenset[str], changed: bool, now: float, others: int) -> list[Plot[RunT]]:
         """Every plot that must be fresh, and only so many others, so that painting is spread out."""
@@ -144,3 +188,10 @@ class Director(Generic[RunT]):
             elif now >= self._due[plot.key] and (seen or catching_up):
                 overdue.append(plot)
         return fresh + sorted(overdue, key=lambda plot: self._due[plot.key])[:others]
+
+
+def _unjudged(scene: Scene, why: str) -> dict[str, Any] | None:
+    """In place of a verdict on the open lesson's task."""
+    if not scene["lesson"]:
+        return None
+    return {"lesson": scene["lesson"], "step": scene["step"], "met": False, "lines": [], "note": why}

@@ -6,6 +6,7 @@ another frame starts there, to be shown so much later. `assets/js/player.js` unp
 """
 
 import json
+import math
 import struct
 from typing import Any
 
@@ -41,6 +42,8 @@ class Frame:
 
     def range(self, name: str, start: float, end: float) -> None:
         """Move a named range, unless the user has zoomed it."""
+        if not (math.isfinite(start) and math.isfinite(end)):
+            raise ValueError(f"the range {name} must be finite, not from {start} to {end}")
         self.put("ranges", name, [float(start), float(end)])
 
     def put(self, section: str, key: str, value: Any) -> None:

@@ -7,9 +7,10 @@ closed tab costs nothing and nothing piles up.
 import asyncio
 import contextvars
 import math
-import time
 from collections.abc import Callable
 from typing import Protocol
+
+from immp_core import _clock
 
 from ._pace import CROWDED_PERIOD
 from ._workers import RUNNING, SHORT_FRAME, SURVEYS, Allowance, turns
@@ -97,11 +98,11 @@ class FrameLoop:
             self._fail(error)
 
     async def _wait_until_due(self) -> None:
-        if (wait := self._due - time.monotonic()) > 0:
+        if (wait := self._due - _clock.now()) > 0:
             alarm = asyncio.get_running_loop().call_later(wait, self._hurry.set)
             await self._hurry.wait()
             alarm.cancel()
-        if (early := self._began + _EARLIEST_ANSWER - time.monotonic()) > 0:
+        if (early := self._began + _EARLIEST_ANSWER - _clock.now()) > 0:
             await asyncio.sleep(early)
 
     @property
@@ -112,10 +113,11 @@ class FrameLoop:
         if self._home is None:
             return lambda: None
         self._hurry.clear()
-        self.is_urgent = False
-        self._began = time.monotonic()
-        # Count from when this frame was due, so that being a little late does not lower the rate.
+        was_urgent, self.is_urgent = self.is_urgent, False
+        self._began = _clock.now()
+        # Count from when this frame was due, so that the rate stays right if a timer is a little late, or
+        # early, as the event loop's are by up to a tick of its clock.
         period = _PERIOD_WHILE_MEASURING if RUNNING.crowded and SURVEYS.is_behind else FRAME_PERIOD
-        on_time = 0 <= self._began - self._due < period / 2
+        on_time = (0 if was_urgent else -period / 2) <= self._began - self._due < period / 2
         self._due = (self._due if on_time else self._began) + period
         return self._producer.prepare()

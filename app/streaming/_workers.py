@@ -1,7 +1,6 @@
 """How pages share the processor: they take turns at frames, and all side work goes through one queue."""
 
 import asyncio
-import time
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextvars import Context, copy_context
@@ -11,6 +10,7 @@ from itertools import takewhile
 from typing import Any, Protocol
 from weakref import WeakKeyDictionary
 
+from immp_core import _clock
 from immp_core._processors import processors
 
 # Short frames run on one thread at a time, since threads would only fight over the GIL. One that takes
@@ -39,14 +39,14 @@ class _Attendance:
         self._earlier = 0
 
     def mark(self, page: object) -> None:
-        if (age := time.monotonic() - self._since) > self._WINDOW:
+        if (age := _clock.now() - self._since) > self._WINDOW:
             self._earlier = len(self._present) if age < 4 * self._WINDOW else 0
             self._since, self._present = self._since + age, set()
         self._present.add(id(page))
 
     @property
     def pages(self) -> int:
-        is_recent = time.monotonic() - self._since < 4 * self._WINDOW
+        is_recent = _clock.now() - self._since < 4 * self._WINDOW
         return max(self._earlier, len(self._present), 1) if is_recent else 1
 
     @property
@@ -62,11 +62,11 @@ class Allowance:
 
     def __init__(self, supply: float, burst: float) -> None:
         self._supply, self._burst = supply, burst
-        self._left, self._at = burst, time.monotonic()
+        self._left, self._at = burst, _clock.now()
 
     def spend(self, seconds: float) -> float:
         """The time for which the page must now rest."""
-        now, rate = time.monotonic(), self._supply / RUNNING.pages
+        now, rate = _clock.now(), self._supply / RUNNING.pages
         self._left = max(min(self._burst, self._left + (now - self._at) * rate) - seconds, -rate)
         self._at = now
         return max(0.0, -self._left / rate)
@@ -89,7 +89,7 @@ class Taker(Protocol):
 class _Request:
     taker: Taker
     outcome: asyncio.Future[tuple[Any, float]]
-    since: float = field(default_factory=time.monotonic)
+    since: float = field(default_factory=_clock.now)
     # It tells Panel whose document is being worked on.
     context: Context = field(default_factory=copy_context)
 
@@ -116,7 +116,7 @@ class Turns:
             self._alarm = None
         if not self._waiting:
             return
-        loop, now = asyncio.get_running_loop(), time.monotonic()
+        loop, now = asyncio.get_running_loop(), _clock.now()
         ends = [end for began, end in self._running if now - began < _STUCK_FRAME]
         if len(ends) < max(2, CORES) and max(ends, default=now) <= now:
             batch = self._next_batch()
@@ -156,8 +156,8 @@ def _attempt(work: Callable[..., Any], *arguments: Any) -> Any:
 
 
 def _timed(work: Callable[[], Any]) -> tuple[Any, float]:
-    began = time.thread_time()
-    return work(), time.thread_time() - began
+    watch = _clock.Stopwatch()
+    return work(), watch.seconds
 
 
 def _work_through(works: list[Any], loop: asyncio.AbstractEventLoop, finish: Callable[[Any], None]) -> None:

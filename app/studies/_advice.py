@@ -40,6 +40,8 @@ def advise(values: dict[str, Any]) -> tuple[dict[str, Any], str]:
         sentence += f" The tuned ν̄, {readable(tuned.nu_bar, 2)}, is off the slider."
     if not values["metropolis"]:
         sentence += " The Metropolis test is now on."
+    if options["fixman"] == "none" and nu_bar > 0:
+        sentence += " Without the Fixman term the law is still wrong."
     return {"nu_bar": nu_bar, "dt": dt, "metropolis": True}, sentence
 
 

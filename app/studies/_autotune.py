@@ -10,7 +10,7 @@ from ._pool import TUNING_POOL, Job
 
 _ARGUMENTS = {name for entry in CATALOG.values() for name in entry.arguments}
 # A change to any of these makes the advice out of date.
-_DEPENDS_ON = ["model", "screen", "nu_bar", "dt", "fixman", *sorted(_ARGUMENTS)]
+_DEPENDS_ON = ["model", "screen", "nu_bar", "dt", "fixman", "metropolis", "seed", *sorted(_ARGUMENTS)]
 
 
 class AutoTune:

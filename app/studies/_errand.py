@@ -6,6 +6,7 @@ from typing import Any
 
 import panel as pn
 
+from .._faults import SEE_THE_LOG, FaultLog
 from ._pool import Job, Pool
 
 _POLL_SECONDS = 0.2
@@ -17,6 +18,7 @@ class Errand:
     def __init__(self, pool: Pool, show: Callable[[Job, int], None]) -> None:
         self._pool, self._show = pool, show
         self._task: asyncio.Task[None] | None = None
+        self._faults = FaultLog()
         self.job: Job | None = None
 
     def start(self, **request: Any) -> None:
@@ -38,7 +40,14 @@ class Errand:
                 self._pool.cancel(job)
             if job.finished.is_set():
                 self.job = None
-            self._show(job, self._pool.place(job))
+            try:
+                self._show(job, self._pool.place(job))
+            except Exception as error:
+                self._faults.record("A job could not be shown", error)
+                self.cancel()
+                failed = Job(job.request)
+                failed.error = SEE_THE_LOG
+                self._show(failed, 0)
             await asyncio.sleep(_POLL_SECONDS)
 
 

@@ -2,17 +2,21 @@
 
 import contextlib
 import json
+import logging
 import os
 import subprocess
 import sys
 import threading
+import traceback
 from collections import deque
 from typing import Any
 
 import psutil
 
+from .._faults import SEE_THE_LOG
 from . import _limits
 
+_log = logging.getLogger("immp_app")
 _COMMAND = (sys.executable, "-P", "-m", "immp_app.studies._worker")
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
@@ -26,6 +30,7 @@ class Job:
         self.progress: float | None = None
         self.answer: Any = None
         self.error: str | None = None
+        self.traceback = ""
         self.cancelled = False
         self.finished = threading.Event()
         self.worker: subprocess.Popen[str] | None = None
@@ -76,8 +81,11 @@ class Pool:
                     _dismiss(worker)
                     worker = _start_worker()
                 self._run(job, worker)
-            except (OSError, ValueError, psutil.Error) as error:
+            except Exception as error:
                 job.error = job.error or f"its worker process failed ({error})"
+                job.traceback = traceback.format_exc()
+            if job.error and not job.cancelled:
+                _log.error("A job failed: %s\n%s\n%s", job.error, job.request, job.traceback)
             with self._changed:
                 job.worker = None
                 self._busy -= 1
@@ -116,8 +124,10 @@ class Pool:
                 if "progress" not in message:
                     with self._changed:
                         job.worker = None
-                        if not job.cancelled:
-                            job.answer, job.error = message.get("answer"), message.get("error")
+                        if "error" in message:
+                            job.error, job.traceback = message["error"] or SEE_THE_LOG, message["traceback"]
+                        elif not job.cancelled:
+                            job.answer, job.error = message["answer"], None
                     return
                 job.progress = message["progress"]
             job.error = job.error or "its worker process stopped, perhaps for lack of memory"
@@ -127,7 +137,8 @@ class Pool:
 
 def _start_worker() -> subprocess.Popen[str]:
     pipe = subprocess.PIPE
-    worker = subprocess.Popen(_COMMAND, stdin=pipe, stdout=pipe, text=True, env=os.environ | _ONE_THREAD)
+    command = (*_COMMAND, str(os.getpid()))
+    worker = subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True, env=os.environ | _ONE_THREAD)
     # Refused if the server is nicer already.
     with contextlib.suppress(psutil.AccessDenied):
         psutil.Process(worker.pid).nice(getattr(psutil, "BELOW_NORMAL_PRIORITY_CLASS", _limits.NICENESS))

@@ -1,14 +1,22 @@
-"""A worker process. It reads jobs as lines of JSON, and writes progress and an answer for each."""
+"""A worker process. It reads jobs as lines of JSON, and writes progress and an answer for each.
+
+Its argument is the process ID of the server, with which it ends.
+"""
 
 import json
 import os
-import queue
 import signal
 import sys
 import threading
+import time
 import traceback
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
+
+import psutil
+
+_WATCH_SECONDS = 0.25
 
 
 def _study(report: Callable[[float], None], name: str, settings: dict[str, Any]) -> Any:
@@ -29,10 +37,16 @@ def _tune(report: Callable[[float], None], values: dict[str, Any]) -> Any:
 _JOBS: dict[str, Callable[..., Any]] = {"study": _study, "tune": _tune}
 
 
-def _listen(jobs: queue.SimpleQueue[str]) -> None:
-    for line in sys.stdin:
-        jobs.put(line)
-    # The pipe closes however the server ends, even if it is killed.
+def _end_with(server_id: int) -> None:
+    """However the server ends, even if it is killed.
+
+    Waiting for the end of standard input would tell as much. But on Windows a pending read blocks every other
+    use of that pipe, and the libraries of NumPy and SciPy look at it as they load.
+    """
+    with suppress(psutil.NoSuchProcess):
+        server = psutil.Process(server_id)
+        while server.is_running() and server.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(_WATCH_SECONDS)
     os._exit(0)
 
 
@@ -41,21 +55,22 @@ def main() -> None:
     # Keep stray prints out of the answers.
     answers = os.fdopen(os.dup(1), "w")
     os.dup2(2, 1)
-    jobs: queue.SimpleQueue[str] = queue.SimpleQueue()
-    threading.Thread(target=_listen, args=(jobs,), daemon=True).start()
+    # In a virtual environment on Windows, the parent is only a launcher.
+    server_id = int(sys.argv[1]) if sys.argv[1:] else os.getppid()
+    threading.Thread(target=_end_with, args=(server_id,), daemon=True).start()
 
     def send(**message: Any) -> None:
-        print(json.dumps(message), file=answers, flush=True)
+        try:
+            print(json.dumps(message), file=answers, flush=True)
+        except OSError:
+            os._exit(0)  # the server has just gone
 
-    while True:
-        job = json.loads(jobs.get())
+    for line in sys.stdin:
+        job = json.loads(line)
         try:
             send(answer=_JOBS[job.pop("kind")](lambda fraction: send(progress=fraction), **job))
-        except ValueError as error:
-            send(error=str(error))
-        except Exception:
-            traceback.print_exc()
-            send(error="something went wrong; the server's log says what")
+        except Exception as error:
+            send(error=str(error) if isinstance(error, ValueError) else "", traceback=traceback.format_exc())
 
 
 if __name__ == "__main__":

@@ -1,11 +1,11 @@
 """One sampler's effective sample size, with its cost in force evaluations and in seconds."""
 
 import math
-import time
 from typing import Any
 
 import numpy as np
 
+from immp_core import _clock
 from immp_core._arrays import Floats
 from immp_core._critical import solve
 from immp_core._draws import Draws
@@ -56,9 +56,9 @@ def trial(
 
     proposal = _proposal(_step_for(model, nu_bar, rate, seed))
     chains = Ensemble(build(model), CHAINS, nu_bar=nu_bar, gamma=gamma, seed=seed, threads=1, **proposal)
-    began = time.thread_time()
+    watch = _clock.Stopwatch()
     trace = chains.run(rows * every, every)
-    spent = max(time.thread_time() - began, 1e-6)
+    spent = max(watch.seconds, 1e-6)
     # The cosine tells trans from gauche, and has no jump at ±π.
     draws = np.cos(trace["dihedral"]) if model["name"] == "butane" else trace["length"]
 

@@ -1,5 +1,4 @@
 import asyncio
-from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -7,12 +6,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import immp_core as immp
-from immp_app.streaming import _director
 from immp_app.streaming._buffers import History, extremes
 from immp_app.streaming._frame import Frame
 from immp_app.streaming._loop import MOST_IN_FLIGHT, FrameLoop
 from immp_app.streaming._pace import STEP_BUDGET, Pace
 from immp_app.streaming._workers import RUNNING
+from immp_core import _clock
 from tests.loops import run_async
 
 
@@ -67,7 +66,7 @@ def test_pace_follows_the_speed_until_the_budget_binds():
 def test_a_crowds_late_turn_holds_the_frames_in_between(rehearse, monkeypatch, pages, frames):
     now = 100.0
     monkeypatch.setattr(type(RUNNING), "pages", pages)
-    monkeypatch.setattr(_director, "time", Mock(monotonic=lambda: now, thread_time=lambda: 0.0))
+    monkeypatch.setattr(_clock, "now", lambda: now)
     page = rehearse(n=50, speed=40, playing=True)
     for _ in range(3):
         now, before = now + 0.3, page.run.steps

@@ -93,6 +93,24 @@ def test_every_value_is_checked_and_nothing_but_events_is_taken(play):
     play(scenario)
 
 
+def test_unreadable_events_take_one_line_of_the_log_however_many_they_are(play, server):
+    async def scenario(visit):
+        client = await visit()
+        for number in range(50):
+            client.event(f"unknown\n{number}" * 100)
+            client.event("data_event", surplus=number)
+            client.event("data_event", model={"id": "replaced"}, data=1)
+        client.set("dt", 0.02)
+        await eventually(lambda: any("dt=0.02" in text for text in client.texts), "the new step")
+        assert "fault" not in client.asides
+
+    already = len(server.log())
+    play(scenario)
+    (line,) = (line for line in server.log()[already:].splitlines() if "unknown" in line or "event" in line)
+    assert "unreadable event" in line
+    assert len(line) < 400
+
+
 @pytest.mark.parametrize(("fragments", "code"), [(["x" * 64_001], 1009), (["not", "a", "message"], 1002)])
 def test_a_message_that_is_too_long_or_unreadable_ends_only_its_own_visit(play, fragments, code):
     async def scenario(visit):
@@ -113,12 +131,14 @@ def test_a_fault_is_told_to_its_own_page_and_touches_no_other(play):
         faulty = await visit(f"seed={IN_RESET}")
         faulty.tell("AppShell", type="reset")
         await eventually(lambda: faulty.asides.count("fault") == 1)
+        faulty.tell("AppShell", type="reset")
+        await eventually(lambda: faulty.asides.count("fault") == 2)
         await faulty.more_frames()
         faulty.acknowledges = False
         await eventually(lambda: faulty.asides[-3:] == ["beat"] * 3)
         faulty.set("seed", IN_A_FRAME)
         faulty.tell("PlotBoard", type="painted", number=10**6)
-        await eventually(lambda: faulty.asides.count("fault") == 2)
+        await eventually(lambda: faulty.asides.count("fault") >= 3)
         faulty.acknowledges = True
         faulty.set("seed", 1)
         await faulty.more_frames()

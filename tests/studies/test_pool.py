@@ -15,13 +15,18 @@ from tests.browser.harness import until
 
 # The real worker, with jobs that wait, fail or crash.
 WORKER = """
-import os, time
+import os, select, sys, time
 from immp_app.studies import _worker
 def wait(report, seconds):
     report(0.5)
     print("stray output")
     time.sleep(seconds)
     return os.getpid()
+def peek(report):
+    report(0.5)
+    time.sleep(0.5)
+    return [bool(select.select([0], [], [], 30)[0]), os.read(0, 99).decode()]
+_worker._JOBS.update(peek=peek, divide=lambda report: 1 / 0)
 _worker._JOBS.update(wait=wait, refuse=lambda report: int("x"), crash=lambda report: os._exit(1))
 _worker.main()
 """
@@ -55,11 +60,24 @@ def test_jobs_queue_in_order_up_to_a_limit_and_an_idle_worker_leaves(pool):
     until(lambda: not psutil.pid_exists(last.answer), "the idle worker to leave")
 
 
-def test_a_failure_is_reported_and_the_next_job_runs(pool):
+def test_a_failure_is_reported_and_the_next_job_runs(pool, caplog):
     assert "invalid literal" in finished(pool.submit(kind="refuse")).error
     assert "stopped" in finished(pool.submit(kind="crash")).error
     assert finished(pool.submit(kind="wait", seconds=0)).answer
     assert "limit of 0.3 s" in finished(_pool.Pool(1, timeout=0.3).submit(kind="wait", seconds=60)).error
+    assert "log says what" in finished(pool.submit(kind="divide")).error
+    assert "worker process failed" in finished(pool.submit(kind="wait", seconds={"not JSON"})).error
+    causes = ("invalid literal", "stopped", "limit of", "ZeroDivisionError", "TypeError")
+    assert all(cause in entry for cause, entry in zip(causes, caplog.messages, strict=True))
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="select takes no pipe")
+def test_no_thread_reads_standard_input_during_a_job(pool):
+    """On Windows such a read would block the loading of NumPy's libraries."""
+    job = pool.submit(kind="peek")
+    until(lambda: job.progress, "the job to start")
+    print("unread", file=job.worker.stdin, flush=True)
+    assert finished(job).answer == [True, "unread\n"]
 
 
 def test_a_worker_dies_with_its_server():
@@ -76,13 +94,14 @@ time.sleep(60)
         worker = psutil.Process(int(server.stdout.readline()))
         server.kill()
 
-    def is_gone():
-        try:
-            return worker.status() == psutil.STATUS_ZOMBIE
-        except psutil.NoSuchProcess:
-            return True
+        def is_gone():
+            try:
+                return worker.status() == psutil.STATUS_ZOMBIE
+            except psutil.NoSuchProcess:
+                return True
 
-    until(is_gone, "the worker to end", 10)
+        # Even before anyone has waited for the server.
+        until(is_gone, "the worker to end", 10)
 
 
 @pytest.mark.parametrize("study", STUDIES.values(), ids=STUDIES)

@@ -1,0 +1,146 @@
+"""Each failure is logged once, is shown where its result was expected, and is tried again after a change."""
+
+import asyncio
+import sys
+from types import SimpleNamespace
+
+import pytest
+
+import immp_core as immp
+from immp_app import Settings
+from immp_app.lessons._tutor import with_scene
+from immp_app.live import _acceptance, _chain, _warmup
+from immp_app.plots._spectrum import Spectrum
+from immp_app.screens import _studies
+from immp_app.streaming._workers import RUNNING
+from immp_app.studies._autotune import AutoTune
+from immp_app.studies._pool import Job
+from immp_app.studies._report import Exhibit
+from tests.loops import run_async
+
+
+def fail(*_arguments, **_more):
+    raise RuntimeError("planted")
+
+
+@pytest.fixture
+def logged(caplog):
+    """The number of entries in the log since the last call."""
+
+    def count():
+        found = len(caplog.records)
+        assert not found or "planted" in caplog.text
+        caplog.clear()
+        return found
+
+    return count
+
+
+def measure(page, *tasks):
+    """Let the survey run, as frames would, until the tasks with these roles have a result or have failed."""
+    survey = page.run.survey
+    survey.drop(*set(survey._tasks) - set(tasks))
+    while not all(
+        task.done or getattr(task, "result", None) or getattr(task, "histograms", None)
+        for _, task in survey._tasks.values()
+    ):
+        page.director.measure(page.run, ("length", "map", "spectrum"))
+    return page.frame(lambda run: None)
+
+
+@pytest.mark.parametrize(
+    ("model", "role", "owner", "name", "cards"),
+    [
+        ("harmonic", "census", immp, "Ensemble", {"length", "midpoint"}),
+        ("harmonic", "rate", _acceptance, "_measure", {"acceptance"}),
+        ("harmonic", "grid", _acceptance, "_exact_column", {"map"}),
+        ("double-well", "spectrum", _chain, "_spectrum", {"spectrum"}),
+        ("ellipse", "census", immp, "Ensemble", {"histogram", "ratio"}),
+        ("ellipse", "verlet", _acceptance, "_measure", {"acceptance"}),
+    ],
+)
+@pytest.mark.parametrize("pages", [1, 30])
+def test_a_failed_measurement(rehearse, monkeypatch, logged, model, role, owner, name, cards, pages):
+    def failing():
+        return {card for card, text in page.shown["readouts"].items() if "measurement failed" in text}
+
+    monkeypatch.setattr(type(RUNNING), "pages", pages)
+    page = rehearse(model=model, seed=77)
+    with monkeypatch.context() as broken:
+        broken.setattr(owner, name, fail)
+        for speed in (40, 50):
+            measure(page, role)
+            assert failing() == cards
+            assert not page.set(speed=speed).run.survey.failures()
+        measure(page, role)
+    assert logged() == 1
+    measure(page.advance(3).set(speed=60), role)
+    assert (failing(), logged(), page.run.steps) == (set(), 0, 3)
+
+
+def test_a_measurement_that_fails_in_the_warm_up_leaves_the_page_running(rehearse, monkeypatch, logged):
+    monkeypatch.setattr(_warmup, "_warm", set())
+    monkeypatch.setattr(_acceptance, "_measure", fail)
+    page = measure(rehearse(model="ellipse"), "rate")
+    assert (page.status.level, logged()) == ("warning", 1)
+    assert "could not be measured" in page.status.sentence
+
+
+def test_a_task_says_that_its_measurement_or_its_check_failed(rehearse, monkeypatch, logged):
+    page = rehearse(**with_scene({"lesson": "rejection"}) | {"playing": False})
+    with monkeypatch.context() as broken:
+        broken.setattr(immp, "Ensemble", fail)
+        assert measure(page, "census").shown["page"]["task"]["note"].startswith("The measurement failed")
+    assert page.set(dt=0.3).shown["page"]["task"]["lines"]
+    monkeypatch.setattr("immp_app.streaming._director.judge", fail)
+    assert page.advance(1).advance(1).shown["page"]["task"]["note"].startswith("Checking this task failed")
+    assert logged() == 2
+    assert page.frame(fail).shown["page"]["task"]["note"].startswith("Something went wrong")
+    assert page.shown["readouts"]["length"].startswith("Stopped")
+    assert logged() == 1
+
+
+@pytest.mark.parametrize("draw", [fail, lambda plot, run, frame: frame.range("planted", 0, float("nan"))])
+def test_a_plot_that_fails_says_so_and_the_others_go_on(rehearse, monkeypatch, logged, draw):
+    page = rehearse()
+    with monkeypatch.context() as broken:
+        broken.setattr(Spectrum, "draw", draw)
+        readouts = page.advance(2).advance(3).shown["readouts"]
+    assert readouts["spectrum"].startswith("Drawing this plot failed")
+    assert readouts["drift"].startswith("After 5 steps")
+    assert logged() == 1
+    assert page.set(speed=5).shown["readouts"]["spectrum"].startswith("Stable up to")
+
+
+def test_settings_that_a_model_refuses_are_named_and_are_no_fault(rehearse):
+    page = rehearse(model="ellipse", beta=1000, gravity=5)
+    assert page.status.sentence.startswith("Halted: with these settings, gravity must be")
+    assert page.set(gravity=1).status.level == "good"
+
+
+def test_advice_that_cannot_be_applied_is_reported(monkeypatch, logged):
+    job = Job({})
+    job.answer = {"dt": "planted"}, ""
+    job.finished.set()
+    pool = SimpleNamespace(submit=lambda **_: job, place=lambda _: 0, cancel=lambda _: None)
+    monkeypatch.setattr(sys.modules[AutoTune.__module__], "TUNING_POOL", pool)
+    monkeypatch.setattr(Settings, "assign", lambda self, **values: values and fail())
+
+    async def scenario():
+        said = asyncio.Queue()
+        AutoTune(Settings(), lambda *news: said.put_nowait(news)).press()
+        return await asyncio.wait_for(said.get(), 60)
+
+    assert run_async(scenario()) == (False, "Cannot tune: something went wrong; the server's log says what.")
+    assert logged() == 1
+
+
+def test_a_failed_download_is_reported(monkeypatch, logged):
+    sent = []
+    monkeypatch.setattr(_studies, "send", lambda _screen, message: sent.append(message))
+    monkeypatch.setattr(_studies, "report", fail)
+    screen = _studies.StudiesScreen(Settings(study="scaling"))
+    screen._exhibits["scaling"] = Exhibit("scaling", *[""] * 6)
+    screen._handle_msg({"type": "download", "what": "html"})
+    assert sent[-1]["status"]["sentence"].startswith("Nothing was downloaded")
+    assert logged() == 1
