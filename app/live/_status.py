@@ -77,9 +77,7 @@ def describe(facts: Facts) -> Status:
     elif not facts.metropolis and facts.acceptance is not None and facts.acceptance < 0.6:
         head = f"Biased: {step}."
     elif sampling.faults or sampling.doubt:
-        return Status(
-            "warning", _joined(f"Stable, but i{law[1:]}", f"{step}." if share else "", facts.caution)
-        )
+        return Status("warning", _joined(f"Stable, but i{law[1:]}", facts.caution))
     else:
         sentence = _joined(f"Stable: {step}{_gain(facts)}.", law, facts.caution)
         return Status("warning" if facts.caution else "good", sentence)
