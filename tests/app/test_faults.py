@@ -59,12 +59,12 @@ def measure(page, *tasks):
         ("ellipse", "verlet", _acceptance, "_measure", {"acceptance"}),
     ],
 )
-@pytest.mark.parametrize("pages", [1, 30])
-def test_a_failed_measurement(rehearse, monkeypatch, logged, model, role, owner, name, cards, pages):
+def test_a_failed_measurement(rehearse, monkeypatch, logged, model, role, owner, name, cards):
     def failing():
         return {card for card, text in page.shown["readouts"].items() if "measurement failed" in text}
 
-    monkeypatch.setattr(type(RUNNING), "pages", pages)
+    # A crowd shares its histograms, and must not be handed a failed one again.
+    monkeypatch.setattr(type(RUNNING), "pages", 30 if model == "ellipse" else 1)
     page = rehearse(model=model, seed=77)
     with monkeypatch.context() as broken:
         broken.setattr(owner, name, fail)

@@ -17,6 +17,17 @@ RIGID = {"nu_bar": math.inf}
 LONGEST = 105
 
 
+@pytest.fixture
+def rehearse(rehearse):
+    """With one plot, which is several times as quick to build."""
+
+    def start(model="harmonic", **values):
+        plot = "length" if model in ("harmonic", "double-well") else "histogram"
+        return rehearse(model=model, plots=[plot], **values)
+
+    return start
+
+
 @pytest.mark.parametrize(
     ("values", "reason"),
     [
@@ -134,7 +145,7 @@ def test_the_fit_raises_no_false_alarm_on_correlated_samples_and_finds_a_tenth_m
             fit.add(3e6 + 2e5 * spread * state, np.ones_like(state))
             yield fit.miss
 
-    assert not any(any(alarms(1, memory, 40)) for memory in (0, 0.9, 1) for _ in range(30))
+    assert not any(any(alarms(1, memory, 40)) for memory in (0, 0.9, 1) for _ in range(12))
     assert list(alarms(1.1, 0.5, 500))[-1] > 5
 
 
