@@ -12,12 +12,14 @@ from ..hosting._socket import send_without_delay
 from ..plots._plot import Plot
 from ._send import send_frame
 
+_SCRIPTS = ("dom", "formulas", "player", "touch", "ghosts", "zoom", "board")
+
 
 class PlotBoard(JSComponent):
     cards = param.List()
     figures = Children()
 
-    _esm = read("js/dom.js", "js/player.js", "js/touch.js", "js/ghosts.js", "js/board.js")
+    _esm = read(*(f"js/{name}.js" for name in _SCRIPTS))
     _stylesheets = [read("css/base.css", "css/board.css")]  # noqa: RUF012
 
     def __init__(self, plots: Sequence[Plot[Any]], receive: Callable[[Any], None]) -> None:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
+from urllib.parse import parse_qsl
 
 import param
 from panel.custom import Child, JSComponent
@@ -10,7 +11,7 @@ from panel.viewable import Viewable
 
 from .._assets import read
 from .._catalog import CATALOG
-from .._links import to_query
+from .._links import from_query, to_query
 from .._settings import NAMES, Settings, from_text, is_bare, to_text
 from ..lessons._tutor import Tutor
 from ..sharing._exchange import Exchange
@@ -18,7 +19,10 @@ from ..studies._autotune import AutoTune
 from ._form import STUDIES_TAB, TABS, form_for
 from ._send import send
 
+_SCRIPTS = ("dom", "formulas", "controls", "menu", "share", "lessons", "projector", "address", "shell")
 _STYLES = ("base", "shell", "controls", "menus", "lesson", "views")
+_KEPT_BY_BACK = ("theme", "projector")
+_LONGEST_QUERY = 2000
 
 
 class AppShell(JSComponent):
@@ -31,15 +35,7 @@ class AppShell(JSComponent):
     owns_page = param.Boolean(doc="Whether the address and the page's background are ours to set.")
     stage = Child()
 
-    _esm = read(
-        "js/dom.js",
-        "js/controls.js",
-        "js/menu.js",
-        "js/share.js",
-        "js/lessons.js",
-        "js/projector.js",
-        "js/shell.js",
-    )
+    _esm = read(*(f"js/{name}.js" for name in _SCRIPTS))
     _stylesheets = [read(*(f"css/{name}.css" for name in _STYLES))]  # noqa: RUF012
 
     def __init__(
@@ -88,12 +84,25 @@ class AppShell(JSComponent):
                 self._settings.assign(model=self._last_in_tab[name], screen="live")
             case {"type": "tune"} if self._settings.screen == "live":
                 self._tuner.press()
+            case {"type": "restore", "query": str(query)}:
+                self._restore(query[:_LONGEST_QUERY])
             case {"type": "ready"}:
                 self._show_settings()
             case {"type": "step" | "reset" as command}:
                 self._command(command)
         for helper in self._helpers:
             helper.receive(data)
+
+    def _restore(self, query: str) -> None:
+        """Go to an entry of the browser's history. The browser leaves its address alone until the answer."""
+        try:
+            entry, notices = from_query(dict(parse_qsl(query, keep_blank_values=True)))
+            values = {name: value for name, value in entry.as_dict().items() if name not in _KEPT_BY_BACK}
+            self._settings.assign(**values)
+            for notice in notices:
+                send(self, {"notice": notice})
+        finally:
+            send(self, {"restored": True})
 
     def _set(self, name: str, text: str) -> None:
         try:

@@ -31,12 +31,12 @@ function createCard(spec, figure, find) {
       "header",
       {},
       h("h2", {}, spec.title),
-      markup("span", { class: "formula" }, spec.formula),
+      typeset("span", { class: "formula" }, spec.formula),
       h(
         "details",
         { class: "about" },
         h("summary", { "aria-label": `About the plot: ${spec.title}`, title: "What does this show?" }, "?"),
-        markup("p", {}, spec.about),
+        typeset("p", {}, spec.about),
       ),
     ),
     h("div", spec.turnable ? turnable(spec, find) : { class: "figure" }, figure),
@@ -85,8 +85,7 @@ export function render({ model, view }) {
     })
   }
 
-  const playMessage = createReel((frame) => {
-    if (retired) return
+  const showFrame = (frame) => {
     play(frame, find)
     for (const [key, text] of Object.entries(frame.readouts ?? {})) setText(cards.get(key).readout, text)
     if (frame.page?.status) {
@@ -95,6 +94,17 @@ export function render({ model, view }) {
     }
     if (frame.page?.task !== undefined) announce(board, "immp-task", frame.page.task)
     if (frame.marks) announce(board, "immp-marks", frame.marks)
+  }
+  const fail = once((error) => {
+    console.error(error)
+    announce(board, "immp-notice", `A plot could not be drawn, and may be out of date: ${error.message}. Reload the page.`)
+  })
+  const playMessage = createReel((frame) => {
+    try {
+      if (!retired) showFrame(frame)
+    } catch (error) {
+      fail(error)
+    }
   })
 
   model.on("msg:custom", ({ number, packet, retire }) => {
@@ -120,8 +130,10 @@ export function render({ model, view }) {
   )
   for (const card of cards.values()) observer.observe(card.element)
 
+  let unwatch = []
   whenIdle(model, view, () => {
     connected = true
+    unwatch = [...figuresByKey(view.model)].map(([key, figure]) => watchZoom(cards.get(key).element, figure))
     skipIdleRestyling(view)
     announce(board, "immp-plots")
     report("ready")
@@ -129,6 +141,7 @@ export function render({ model, view }) {
   model.on("remove", () => {
     retired = true
     observer.disconnect()
+    for (const stop of unwatch) stop()
   })
   return board
 }

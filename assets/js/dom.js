@@ -23,6 +23,15 @@ function setText(element, text) {
   if (element.textContent !== text) element.textContent = text
 }
 
+/** For a fault that would repeat with every frame or click. */
+function once(action) {
+  let done = false
+  return (...details) => {
+    if (!done) action(...details)
+    done = true
+  }
+}
+
 /** Tell the components around this one, across shadow roots. */
 function announce(element, name, detail) {
   element.dispatchEvent(new CustomEvent(name, { detail, bubbles: true, composed: true }))
@@ -45,6 +54,7 @@ function saveFile({ name, text }) {
   const href = URL.createObjectURL(new Blob([text]))
   h("a", { href, download: name }).click()
   setTimeout(() => URL.revokeObjectURL(href), 60_000)
+  announce(window, "immp-download")
 }
 
 /** Changes a Bokeh model in this browser only. A notebook would pass on even an unsynchronised change. */

@@ -45,13 +45,12 @@ function createPin(cards, specs, view) {
     // The shell knows the settings.
     const caption = { text: "pinned" }
     announce(button, "immp-caption", caption)
-    const figures = [...view.model.references()].filter((part) => part.renderers && part.x_range)
+    const figures = figuresByKey(view.model)
     return specs.flatMap(({ key, pinned }) => {
-      const figure = figures.find(({ renderers }) => renderers.some((part) => pinned.includes(part.data_source?.name)))
-      if (!figure) return []
+      if (!pinned.length) return []
       const label = legendItem({ label: caption.text, color: GHOST, style: "line" })
       cards.get(key).element.querySelector(".legend").append(label)
-      return [pinFigure(figure, pinned), () => label.remove()]
+      return [pinFigure(figures.get(key), pinned), () => label.remove()]
     })
   }
   const onclick = () => {

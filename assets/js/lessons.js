@@ -4,18 +4,22 @@
 const HOLD_MS = 600
 
 function createProgress() {
+  // An embedded page may be refused storage, and any page may run out of it.
+  const warn = once((error) => console.warn("Progress in the lessons will last only until a reload.", error))
   let records = {}
   try {
-    records = JSON.parse(sessionStorage.getItem("immp-lessons")) ?? {}
-  } catch {
-    // An embedded page may be refused storage; progress then lasts until a reload.
+    records = { ...JSON.parse(sessionStorage.getItem("immp-lessons")) }
+  } catch (error) {
+    warn(error)
   }
   const of = ({ lesson, step }) => records[`${lesson}/${step}`] ?? {}
   const note = (place, news) => {
     records[`${place.lesson}/${place.step}`] = { ...of(place), ...news }
     try {
       sessionStorage.setItem("immp-lessons", JSON.stringify(records))
-    } catch {}
+    } catch (error) {
+      warn(error)
+    }
   }
   const passed = (lesson, steps) => Array.from({ length: steps }, (_, i) => Boolean(of({ lesson, step: i + 1 }).passed))
   return { of, note, passed }
@@ -29,16 +33,18 @@ function createPrediction(shown, progress) {
       show()
     }
     const checked = progress.of(shown).guess === index
-    return h("label", {}, h("input", { type: "radio", name: "guess", checked, onchange }), markup("span", {}, html))
+    return h("label", {}, h("input", { type: "radio", name: "guess", checked, onchange }), typeset("span", {}, html))
   })
+  const asPredicted = h("span", {}, "As you predicted.")
+  const otherwise = h("span", {}, "It was: ", typeset("span", {}, shown.choices[shown.answer]), ".")
   // The simulation gives the answer, not the page: it is marked only after the task.
   const show = () => {
     const { guess, passed } = progress.of(shown)
     choices[shown.answer].classList.toggle("right", Boolean(passed))
-    const verdict = guess === shown.answer ? "As you predicted." : `It was: ${choices[shown.answer].textContent}.`
-    setText(reply, passed && guess != null ? verdict : "")
+    const verdict = !passed || guess == null ? null : guess === shown.answer ? asPredicted : otherwise
+    if (reply.firstChild !== verdict) reply.replaceChildren(...(verdict ? [verdict] : []))
   }
-  const question = markup("div", { id: "question" }, shown.html.predict)
+  const question = typeset("div", { id: "question" }, shown.html.predict)
   const group = h("div", { class: "choices", role: "radiogroup", "aria-labelledby": question.id }, choices)
   return { element: h("div", { class: "part" }, h("h4", {}, "Predict"), question, group, reply), show }
 }
@@ -71,7 +77,7 @@ function createStep(shown, progress, open, setScene) {
     "div",
     { class: "part task" },
     h("div", { class: "row" }, h("h4", {}, "Try it"), outcome, scene),
-    markup("div", {}, shown.html.task),
+    typeset("div", {}, shown.html.task),
     conditions,
     note,
   )
@@ -89,10 +95,10 @@ function createStep(shown, progress, open, setScene) {
       h("button", { class: "plain", "aria-label": "Close the lesson", onclick: () => open("", 1) }, "×"),
     ),
     h("div", { class: "row" }, title, h("div", { class: "dots", role: "group", "aria-label": "Steps" }, dots)),
-    markup("div", {}, shown.html.text ?? ""),
+    typeset("div", {}, shown.html.text ?? ""),
     prediction.element,
     task,
-    h("details", { class: "why" }, h("summary", {}, "Why?"), markup("div", {}, shown.html.explain)),
+    h("details", { class: "why" }, h("summary", {}, "Why?"), typeset("div", {}, shown.html.explain)),
     next,
   )
 

@@ -47,12 +47,18 @@ function image(values, shape) {
   return Bokeh.require("core/util/ndarray").ndarray(values, { dtype: "float32", shape })
 }
 
-/** A range that differs from its reset value was zoomed by the user, and stays as they left it. */
+/** Whether the user has moved a range: away from where frames put it, or at all if they never have. */
+const isZoomed = (range) =>
+  range.reset_start == null
+    ? range.have_updated_interactively
+    : range.start !== range.reset_start || range.end !== range.reset_end
+
+/** A zoomed range stays as the user left it. */
 function moveRange(range, wanted) {
   range.wanted = wanted
   const [low, high] = range.pinned ?? wanted
   const [start, end] = wanted[0] < wanted[1] ? [Math.min(low, wanted[0]), Math.max(high, wanted[1])] : wanted
-  const zoomed = range.reset_start != null && (range.start !== range.reset_start || range.end !== range.reset_end)
+  const zoomed = range.reset_start != null && isZoomed(range)
   range.setv({ reset_start: start, reset_end: end, ...(zoomed ? {} : { start, end }) }, LOCAL)
 }
 
@@ -63,6 +69,13 @@ function createFinder(root) {
     if (!named.has(name)) for (const model of root.references()) named.set(model.name, model)
     return named.get(name)
   }
+}
+
+/** The figures under `root`, each by the key of its plot, with which its sources' names begin. */
+function figuresByKey(root) {
+  const figures = [...root.references()].filter((part) => part.renderers && part.x_range)
+  const keyOf = ({ renderers }) => renderers.find((part) => part.data_source?.name)?.data_source.name.split(".")[0]
+  return new Map(figures.map((figure) => [keyOf(figure), figure]))
 }
 
 function play(frame, find) {

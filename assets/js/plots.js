@@ -6,12 +6,18 @@ async function drawPlots(root, json) {
   const removers = []
   for (const [index, place] of [...root.querySelectorAll(".plot")].entries()) {
     if (!place.isConnected) break
-    const [view] = (await Bokeh.embed.embed_item(items[index], place)).roots
-    const { document } = view.model
-    removers.push(() => {
-      document.clear()
-      Bokeh.documents.splice(Bokeh.documents.indexOf(document), 1)
-    })
+    try {
+      const [view] = (await Bokeh.embed.embed_item(items[index], place)).roots
+      const { document } = view.model
+      removers.push(() => {
+        document.clear()
+        Bokeh.documents.splice(Bokeh.documents.indexOf(document), 1)
+      })
+    } catch (error) {
+      console.error(error)
+      place.role = "alert"
+      place.textContent = `This chart could not be drawn: ${error.message}`
+    }
     // Let the page answer its user between charts.
     await new Promise((resolve) => setTimeout(resolve))
   }

@@ -62,6 +62,7 @@ function createTuner(command) {
 }
 
 const MOST_NOTICES = 6
+const SANDBOXED_DOWNLOAD = "If no file arrives, this frame forbids downloads. Use Share ▸ Copy link, and open it in a tab."
 
 function createNotice(text) {
   const dismiss = h("button", { "aria-label": "Dismiss", onclick: () => notice.remove() }, "×")
@@ -136,7 +137,7 @@ export function render({ model, view }) {
     if (!isFirst) repaintPlots()
   }
 
-  let addressTimer = null
+  const address = model.owns_page ? createAddress((query) => command("restore", { query })) : null
   const showValues = () => {
     const { values, echo } = state
     for (const { name, show } of controls) if (name in values) show(values[name], name === echo)
@@ -154,9 +155,7 @@ export function render({ model, view }) {
   const showState = () => {
     showValues()
     showTheme()
-    // Browsers limit how often the address may change.
-    clearTimeout(addressTimer)
-    if (model.owns_page) addressTimer = setTimeout(() => history.replaceState(null, "", `?${state.query}`), 200)
+    address?.show(state)
   }
   const lasting = [...controls]
   const showForm = () => {
@@ -175,6 +174,7 @@ export function render({ model, view }) {
   model.on("msg:custom", (message) => {
     if (message.refused) controlsOf(message.refused)[0]?.refuse?.(message.reason)
     if ("tuning" in message) tuner.show(message)
+    if (message.restored) address?.restored()
     if (!message.state) return
     if (message.state.query !== state.query) announcer.soon()
     state = message.state
@@ -183,7 +183,11 @@ export function render({ model, view }) {
   whenIdle(model, view, () => {
     if (prefersStillness()) set("playing", "0")
     command("ready")
+    address?.start()
   })
+  shell.addEventListener("immp-notice", ({ detail }) => notify(detail))
+  // A sandbox drops a download without an error, and does not say whether it will.
+  if (model.owns_page && window.origin === "null") addEventListener("immp-download", once(() => notify(SANDBOXED_DOWNLOAD)))
   shell.addEventListener("immp-status", ({ detail }) => announcer.hear(detail))
   shell.addEventListener("immp-task", ({ detail }) => lessons.judge(detail))
   shell.addEventListener("immp-plots", () => state.values.projector === "1" && projectPlots(shell, true))

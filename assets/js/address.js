@@ -1,0 +1,77 @@
+// Keeps the setting in the address, and gives each screen and each step of a lesson an entry in the history.
+
+// Browsers limit how often the address may change; WebKit throws beyond that.
+const SETTLING_MS = 200
+const RETRY_MS = 2000
+
+const isFramed = () => window.top !== window
+
+/** What Back undoes. All else changes within an entry. */
+const placeOf = ({ screen, study, model, lesson, step }) =>
+  screen === "studies" ? `studies/${study}` : `${model}/${lesson && `${lesson}/${step}`}`
+
+/** `restore(query)` asks the server for an entry's setting; call `restored` with each of its answers. */
+function createAddress(restore) {
+  // An entry may be left before its last change has been written to it.
+  const lastQueries = new Map()
+  const warn = once(console.warn)
+  let [state, entry, timer] = [null, null, null]
+  // Entries that the browser has not taken yet: new ones, or the present one with a new query.
+  let unwritten = []
+  let restoring = 0
+
+  const newEntry = (place) => ({ id: `${Date.now()}/${Math.random()}`, place })
+  const write = () => {
+    clearTimeout(timer)
+    try {
+      for (; unwritten.length; unwritten.shift()) {
+        const [method, next] = unwritten[0]
+        history[method](next, "", `?${lastQueries.get(next.id)}`)
+      }
+    } catch (error) {
+      warn("The address cannot follow the setting for now.", error)
+      timer = setTimeout(write, RETRY_MS)
+    }
+  }
+  const record = () => {
+    const place = placeOf(state.values)
+    // A frame shares its history with the page around it.
+    const isNew = place !== entry.place && !isFramed()
+    entry = isNew ? newEntry(place) : { ...entry, place }
+    lastQueries.set(entry.id, state.query)
+    if (unwritten.at(-1)?.[1].id === entry.id) unwritten.at(-1)[1] = entry
+    else unwritten.push([isNew ? "pushState" : "replaceState", entry])
+    clearTimeout(timer)
+    if (isNew) write()
+    else timer = setTimeout(write, SETTLING_MS)
+  }
+  const arrive = (at) => {
+    clearTimeout(timer)
+    unwritten = []
+    entry = at?.id ? at : newEntry()
+    restoring++
+    restore(lastQueries.get(entry.id) ?? location.search.slice(1))
+  }
+
+  return {
+    /** Call once the server is listening. */
+    start() {
+      addEventListener("popstate", (event) => arrive(event.state))
+      const place = placeOf(state.values)
+      const at = isFramed() ? null : history.state
+      // Back was pressed while the page was loading.
+      if (at?.id && at.place !== place) return arrive(at)
+      entry = at?.id ? at : newEntry(place)
+      record()
+    },
+    show(latest) {
+      state = latest
+      if (entry && !restoring) record()
+    },
+    restored() {
+      if (--restoring) return
+      entry = { ...entry, place: placeOf(state.values) }
+      record()
+    },
+  }
+}
