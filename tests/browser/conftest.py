@@ -1,10 +1,12 @@
-"""A real server and a real Chromium, shared by the browser tests."""
+"""A real server and real browsers, shared by the browser tests."""
 
 import os
+import shutil
 
 import pytest
 from playwright.sync_api import sync_playwright
 
+from tests.browser.engines import ENGINES
 from tests.browser.harness import Server, Visitor, find_chromium, launch
 
 
@@ -14,14 +16,29 @@ def pytest_collection_modifyitems(items):
             item.add_marker(pytest.mark.browser)
 
 
+def _lacking(program):
+    (pytest.fail if os.environ.get("IMMP_REQUIRE_BROWSER") else pytest.skip)(f"no {program} on PATH")
+
+
 @pytest.fixture(scope="session")
 def browser():
     if find_chromium() is None:
-        (pytest.fail if os.environ.get("IMMP_REQUIRE_BROWSER") else pytest.skip)("no Chromium on PATH")
+        _lacking("Chromium")
     with sync_playwright() as playwright:
         browser = launch(playwright)
         yield browser
         browser.close()
+
+
+@pytest.fixture(params=ENGINES)
+def engine(request):
+    """Firefox, and then WebKit."""
+    start, programs = ENGINES[request.param]
+    for program in programs:
+        if not shutil.which(program):
+            _lacking(program)
+    with start() as engine:
+        yield engine
 
 
 @pytest.fixture(scope="session")
@@ -45,3 +62,12 @@ def visit(browser, server):
         visitor.close()
     assert [fault for visitor in visitors for fault in visitor.faults] == []
     assert server.complaints()[already:] == [], server.log()[-4000:]
+
+
+@pytest.fixture
+def blank(browser):
+    """A tab with no page yet. It may not log an error."""
+    visitor = Visitor(browser)
+    yield visitor
+    visitor.close()
+    assert visitor.faults == []
