@@ -222,6 +222,7 @@ def test_a_zoom_survives_frames_until_it_is_reset(visit):
     visitor.until(lambda: visitor.data("drift")["time"][0] > zoomed[1], "the page to turn")
     assert visitor.ends("drift.x") == zoomed
     card.get_by_text("The data are outside the zoomed view.").wait_for()
+    card.locator(".figure").hover(position={"x": 80, "y": 20})
     card.get_by_title("Reset").click()
     card.get_by_text("The data are outside the zoomed view.").wait_for(state="detached")
     visitor.until(lambda: visitor.ends("drift.x")[1] >= visitor.data("drift")["time"][-1] > zoomed[1])
