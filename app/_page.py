@@ -64,8 +64,9 @@ def open_page() -> None:
 
 def _build(document: Document) -> Callable[[], None]:
     """Make the dashboard from the settings in the address."""
+    # Tornado reads a name as Latin-1, and leaves a value as bytes.
     query = {
-        name: values[-1].decode(errors="replace")
+        name.encode("latin-1", "replace").decode(errors="replace"): values[-1].decode(errors="replace")
         for name, values in pn.state.session_args.items()
         if not name.startswith("bokeh-")
     }

@@ -1,16 +1,16 @@
 """Serve the dashboard at /app. Limits and the number of processes are set by IMMP_* variables."""
 
 import argparse
+import logging
 import os
 import re
 import sys
-from urllib.parse import urlsplit
 
 from ._limits import limits
+from .hosting._names import listed_names, read_names
 from .sharing._options import adopt_files, declare_files
 
 _PREFIX = re.compile(r"(/[\w~-][\w.~-]*)*", re.ASCII)
-_HOST = re.compile(r"\*|[a-z0-9*_.-]+(:\d{1,5})?")
 
 
 def declare(parser: argparse.ArgumentParser) -> None:
@@ -23,9 +23,9 @@ def declare(parser: argparse.ArgumentParser) -> None:
     option("--prefix", "IMMP_PREFIX", "", "a path in front of /app, for use behind a proxy", type=_prefix)
     parser.add_argument(
         "--allow-websocket-origin",
-        action="append",
+        action="extend",
         default=[],
-        type=_host,
+        type=_hosts,
         metavar="HOST[:PORT]",
         help="a name under which browsers reach the server; may be repeated [IMMP_HOST, with commas]",
     )
@@ -47,21 +47,19 @@ def _prefix(text: str) -> str:
     return prefix
 
 
-def _host(text: str) -> str:
-    """A name, or a whole address as it is copied from a browser."""
-    host = text.strip().lower()
-    if not _HOST.fullmatch(host := urlsplit(host).netloc if "://" in host else host.partition("/")[0]):
-        raise argparse.ArgumentTypeError(f"must be a host name, with or without a port, not {text!r}")
-    return host
+def _hosts(text: str) -> list[str]:
+    try:
+        return read_names(text)
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
 
 
 def _serve(options: argparse.Namespace) -> int:
+    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s")
     try:
         limits()
         adopt_files(options)
-        hosts = [_host(text) for text in os.environ.get("IMMP_HOST", "").replace(",", " ").split()]
-    except argparse.ArgumentTypeError as error:
-        return _refuse(f"IMMP_HOST {error}")
+        hosts = listed_names() + options.allow_websocket_origin
     except ValueError as error:
         return _refuse(str(error))
     if limits().processes > 1 and not hasattr(os, "fork"):
@@ -70,19 +68,19 @@ def _serve(options: argparse.Namespace) -> int:
     from .hosting._processes import exit_on_signals
 
     exit_on_signals()
-    from .hosting._server import serve
+    from .hosting._login import login_options
+    from .hosting._server import ListeningError, serve
 
     try:
+        login = login_options()
+    except ValueError as error:
+        return _refuse(str(error))
+    try:
         serve(
-            options.address,
-            options.port,
-            options.prefix,
-            hosts + options.allow_websocket_origin,
-            warm=options.warm,
-            show=options.show,
+            options.address, options.port, options.prefix, hosts, login, warm=options.warm, show=options.show
         )
-    except OSError as error:
-        return _refuse(f"cannot listen on {options.address}:{options.port}: {error.strerror}")
+    except ListeningError as error:
+        return _refuse(str(error))
     return 0
 
 

@@ -1,13 +1,10 @@
 """What `immp serve` adds to Panel's server: a health check, compressed scripts, and a rule for origins."""
 
 import gzip
-import ipaddress
 import re
-from collections.abc import Collection
 from functools import cache
 from pathlib import Path
 from typing import Any
-from urllib.parse import urlsplit
 
 from bokeh.settings import settings
 from panel.io.resources import DIST_DIR
@@ -15,6 +12,7 @@ from panel.io.server import WSHandler
 from tornado.web import RequestHandler
 
 from .._limits import limits
+from ._gate import listed_origins, may_connect
 from ._seats import SEATS
 
 _YEAR = 365 * 24 * 3600
@@ -61,21 +59,7 @@ def routes() -> list[tuple[Any, ...]]:
     return [("/health", Health), *files]
 
 
-def is_own_page(origin: str, host: str, names: Collection[str]) -> bool:
-    """Whether a websocket comes from a page of this very server, on whichever port it is mapped to.
-
-    A name must be a known one, since anyone can point a name of theirs at this server's address.
-    """
-    try:
-        page = urlsplit(origin.lower())
-        if page.netloc != host.lower():
-            return False
-        return page.hostname in ("localhost", *names) or bool(ipaddress.ip_address(page.hostname or ""))
-    except ValueError:
-        return False
-
-
 class PageSocket(WSHandler):
     def check_origin(self, origin: str) -> bool:
-        names = self.settings["immp_names"]
-        return is_own_page(origin, self.request.host, names) or super().check_origin(origin)
+        """The gate's rule. Bokeh's would refuse our own page under an address or port that is not listed."""
+        return may_connect(origin, self.request.host, listed_origins(self.application))

@@ -4,6 +4,7 @@
 const ASIDE = '{"msgtype":"IMMP"'
 const [STOPPING, TOO_LARGE, FULL, DISPLACED, FAILED] = [1001, 1009, 4001, 4002, 4003]
 const LONGEST_WAIT_MS = 8000
+const START_PATIENCE_MS = 10_000
 
 function showBanner(text, label, onclick) {
   hideBanner()
@@ -17,6 +18,19 @@ function showBanner(text, label, onclick) {
 
 function hideBanner() {
   document.getElementById("connection")?.remove()
+}
+
+/** Such a frame's page belongs to no site, so the server cannot tell it from a stranger's, and refuses it. */
+function explainSandbox() {
+  showBanner([
+    "IMMP Explorer cannot connect from this frame: its sandbox needs ",
+    h("code", {}, "allow-same-origin"),
+    " as well as ",
+    h("code", {}, "allow-scripts"),
+    ". ",
+    h("a", { href: location.href, target: "_blank" }, "Open it in a tab of its own"),
+    "; if a click does nothing, use the link’s menu.",
+  ])
 }
 
 /** What outlives a reload of this tab. A browser may forbid storage. */
@@ -90,7 +104,10 @@ function watchConnection({ visitors, messageBytes, timeoutSeconds }, full) {
     if (lost || leaving) return
     lost = true
     for (const part of document.body.children) part.inert = true
-    if (code === DISPLACED) showBanner("This page was idle, and gave its place to another visitor.", "Resume", reload)
+    // A sandboxed page may not ask whether the server is back, either.
+    if (window.origin === "null" && heard) showBanner("The connection was lost.", "Try again", reload)
+    else if (window.origin === "null") explainSandbox()
+    else if (code === DISPLACED) showBanner("This page was idle, and gave its place to another visitor.", "Resume", reload)
     else if (code === FAILED) showBanner("Something went wrong while opening this page.", "Try again", reload)
     else {
       showBanner(explain(code), "Try now", async () => (await serverHasRoom()) && reload())
@@ -104,9 +121,18 @@ function watchConnection({ visitors, messageBytes, timeoutSeconds }, full) {
   addEventListener("pageshow", (event) => event.persisted && location.reload())
   // On poor Wi-Fi a script can fail to arrive.
   addEventListener("error", ({ target }) => target instanceof HTMLScriptElement && setTimeout(lose, 500), true)
+  // An error in the page's first drawing would leave "Loading…" for ever. A harmless one lets it go soon.
+  let complaint = null
+  const complain = (error) => {
+    if (lost || complaint || !document.getElementById("splash")) return
+    complaint = showBanner(`This page has not been able to start: ${error?.message ?? error}`, "Try again", reload)
+  }
+  addEventListener("error", ({ message }) => message && setTimeout(complain, START_PATIENCE_MS, message))
+  addEventListener("unhandledrejection", ({ reason }) => setTimeout(complain, START_PATIENCE_MS, reason))
   const splashWatcher = new MutationObserver((changes) => {
     if (!changes.some(({ removedNodes }) => [...removedNodes].some((node) => node.id === "splash"))) return
     splashWatcher.disconnect()
+    complaint?.remove()
     failures = 0
     if (!before.returning || lost) return
     const banner = showBanner("Reconnected, with your setting.")

@@ -3,6 +3,9 @@
 import json
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from threading import Thread
+from urllib.parse import quote, unquote
 from urllib.request import urlopen
 
 import pytest
@@ -108,3 +111,53 @@ def test_behind_nginx_a_page_survives_a_stopped_replica_a_silent_one_and_a_resta
         assert visitors(other) == 1
         assert other.complaints() == []
         assert not [fault for fault in visitor.faults if "outside" in fault or fault.startswith("404")]
+
+
+@pytest.fixture(scope="module")
+def course():
+    """Gives the address of a page of another site, which holds a sandboxed frame."""
+
+    class Page(BaseHTTPRequestHandler):
+        def do_GET(self):
+            self.send_response(200)
+            self.send_header("Content-Type", "text/html")
+            self.end_headers()
+            self.wfile.write(unquote(self.path.partition("?")[2]).encode())
+
+        def log_message(self, *_):
+            pass
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Page) as site:
+        Thread(target=site.serve_forever, daemon=True).start()
+        frame = '<iframe sandbox="{}" src="{}" width="400" height="500"></iframe>'
+        yield lambda *parts: f"http://127.0.0.1:{site.server_port}/?{quote(frame.format(*parts))}"
+        site.shutdown()
+
+
+@pytest.mark.parametrize("start", [Server.panel_serve, Server.immp_serve])
+def test_a_sandboxed_frame_connects_or_says_what_it_lacks(start, course, tab):
+    with start() as server:
+        page, link = tab().page, f"{server.url}?embed=1&n=17"
+        frame = page.frame_locator("iframe")
+        for sandbox, lack in (("allow-scripts", "needs allow-same-origin"), ("", "must have allow-scripts")):
+            page.goto(course(sandbox, link))
+            frame.locator("#connection").wait_for(timeout=PATIENCE * 1000)
+            assert lack in frame.locator("#connection").inner_text()
+            assert frame.locator("#connection a").evaluate("link => link.href") == link
+            assert not frame.locator("#splash").is_visible()
+
+        # On its way the link has gained a slash.
+        page.goto(course("allow-scripts allow-same-origin", link.replace("?", "/?")))
+        frame.locator(".board:not([aria-busy])").wait_for(timeout=PATIENCE * 1000)
+        assert frame.locator("[data-setting=n] input.box").input_value() == "17"
+        assert frame.locator("#connection").count() == 0
+
+
+def test_an_error_that_keeps_the_page_from_starting_is_shown(tab, server):
+    page = tab().page
+    page.clock.install()
+    broken = {"body": "throw Error('a damaged script')", "content_type": "application/javascript"}
+    page.route("**/bokeh.min.js*", lambda route: route.fulfill(**broken))
+    page.goto(server.url)
+    page.clock.run_for(11_000)
+    assert "a damaged script" in page.locator("#connection").inner_text()

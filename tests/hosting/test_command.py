@@ -13,8 +13,7 @@ from tornado.httpclient import HTTPClientError
 
 from immp_app._cli import main
 from immp_app._limits import limits, read_limits
-from immp_app.hosting import _health
-from immp_app.hosting._handlers import is_own_page
+from immp_app.hosting import _health, _server
 from tests.browser.harness import ROOT, Server
 from tests.hosting.client import Client, eventually, fetch
 from tests.loops import run_async
@@ -36,13 +35,16 @@ def test_limits_are_read_as_people_write_them():
         ("IMMP_PROCESSES", "0", "IMMP_PROCESSES must be a whole number from 1 to 64"),
         ("IMMP_MAX_N", "inf", "IMMP_MAX_N must be a whole number from 100 to 10,000"),
         ("IMMP_HOST", "a.example, b:c", "IMMP_HOST must be a host name"),
+        ("IMMP_HOST", "http://[", "IMMP_HOST must be a host name"),
+        ("PANEL_OAUTH_KEY", "a key", "the class would be open to all, in spite of PANEL_OAUTH_KEY"),
         ("IMMP_PREFIX", "a(b", "must be a path such as"),
         ("IMMP_PORT", "http", "must be a whole number from 1 to 65535"),
     ],
 )
 def test_a_bad_variable_is_refused_before_anything_starts(name, text, complaint, monkeypatch, capsys):
     monkeypatch.setenv(name, text)
-    monkeypatch.setattr("immp_app.hosting._processes.exit_on_signals", lambda: pytest.fail("it started"))
+    monkeypatch.setattr("immp_app.hosting._processes.exit_on_signals", lambda: None)
+    monkeypatch.setattr(_server, "serve", lambda *_, **__: pytest.fail("it started"))
     limits.cache_clear()
     try:
         status = main(["serve"])
@@ -52,24 +54,6 @@ def test_a_bad_variable_is_refused_before_anything_starts(name, text, complaint,
         limits.cache_clear()
     assert status != 0
     assert complaint in capsys.readouterr().err
-
-
-@pytest.mark.parametrize(
-    ("origin", "host", "allowed"),
-    [
-        ("http://localhost:8080", "localhost:8080", True),
-        ("http://127.0.0.5:5006", "127.0.0.5:5006", True),
-        ("http://[::1]:5006", "[::1]:5006", True),
-        ("https://Class.example:8443", "class.example:8443", True),
-        ("http://other.example", "other.example", False),
-        ("http://other.example", "class.example", False),
-        ("http://localhost:9", "localhost:5006", False),
-        ("null", "localhost", False),
-        ("http://[", "[", False),
-    ],
-)
-def test_only_the_servers_own_pages_may_connect(origin, host, allowed):
-    assert is_own_page(origin, host, ["class.example"]) is allowed
 
 
 def test_the_guide_lists_every_variable():

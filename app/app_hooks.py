@@ -1,0 +1,17 @@
+"""What `panel serve app` runs before it makes its server. Bokeh looks for a file of this name."""
+
+import sys
+from pathlib import Path
+
+from immp_app._limits import limits
+from immp_app.hosting._gate import install_gate
+from immp_app.hosting._names import listed_names
+from immp_app.hosting._token import token_contents
+
+process_request = token_contents
+
+try:
+    limits()
+    install_gate(f"/{Path(__file__).parent.name}", listed_names() or None)
+except ValueError as error:
+    sys.exit(f"panel serve: {error}")
