@@ -1,3 +1,4 @@
+# Docker's classic builder must be able to build this, so it uses nothing of BuildKit's.
 # Any Debian-like image with Python 3.11 to 3.13 and its venv module will do.
 ARG BASE=python:3.11-slim-bookworm
 
@@ -5,12 +6,12 @@ FROM ${BASE} AS build
 ENV PIP_NO_CACHE_DIR=1 PIP_DISABLE_PIP_VERSION_CHECK=1 PIP_CONSTRAINT=/source/constraints.txt
 WORKDIR /source
 COPY . .
-# Behind a mirror or an inspecting proxy, pass --secret id=pip.conf,src=FILE or --secret id=ca.crt,src=FILE.
+# Behind a mirror or an inspecting proxy, add deploy/pip.conf or deploy/ca.crt. They stay in this stage.
 # What is removed is never used here: test suites, and the scripts of Panel's other widgets.
-RUN --mount=type=secret,id=pip.conf,target=/etc/pip.conf --mount=type=secret,id=ca.crt \
-    if [ -s /run/secrets/ca.crt ]; then export PIP_CERT=/run/secrets/ca.crt; fi \
+RUN if [ -s deploy/pip.conf ]; then export PIP_CONFIG_FILE=/source/deploy/pip.conf; fi \
+    && if [ -s deploy/ca.crt ]; then export PIP_CERT=/source/deploy/ca.crt; fi \
     && python3 -m venv /opt/immp \
-    && /opt/immp/bin/pip install --quiet . \
+    && /opt/immp/bin/pip install --quiet ".[oauth]" \
     && /opt/immp/bin/pip uninstall --quiet --yes pip setuptools \
     && cd /opt/immp/lib/python3*/site-packages \
     && find . -type d -name tests -not -path './numpy/_core/*' -prune -exec rm -r {} + \

@@ -4,7 +4,7 @@
 #
 #   WORK            a folder for the base and the image, which a second run reuses; default: a temporary one
 #   DEBIAN_MIRROR   default: debootstrap's
-#   PIP_CERT, PIP_CONFIG_FILE   handed to the build as secrets, so that they stay out of the image
+#   PIP_CERT, PIP_CONFIG_FILE   handed to the build as deploy/ca.crt and deploy/pip.conf
 set -euo pipefail
 cd "$(dirname "$0")/.."
 python=$1
@@ -29,9 +29,15 @@ if ! buildah inspect --type image localhost/immp-base >/dev/null 2>&1; then
   buildah commit --quiet --rm --format docker "$base" localhost/immp-base
 fi
 
+# A copy, so that pip's files need not be put into the clone.
+context=$WORK/context
+rm -rf "$context"
+mkdir "$context"
+tar -c --exclude=./.git --exclude=./.venv . | tar -x -C "$context"
+[[ -z ${PIP_CERT:-} ]] || cp "$PIP_CERT" "$context/deploy/ca.crt"
+[[ -z ${PIP_CONFIG_FILE:-} ]] || cp "$PIP_CONFIG_FILE" "$context/deploy/pip.conf"
 buildah build --format docker --pull-never --build-arg BASE=localhost/immp-base --tag localhost/immp-explorer \
-  ${PIP_CERT:+--secret "id=ca.crt,src=$PIP_CERT"} \
-  ${PIP_CONFIG_FILE:+--secret "id=pip.conf,src=$PIP_CONFIG_FILE"} .
+  "$context"
 buildah images localhost/immp-explorer
 
 buildah rm --all >/dev/null

@@ -31,11 +31,12 @@ def test_two_visitors_share_nothing(visit):
 
 
 def test_a_mistyped_link_gives_a_notice_as_text_and_a_working_page(visit):
-    visitor = visit("model=harmonic&n=50&nubar=2&<img>=1&dt=fast")
+    visitor = visit("model=harmonic&n=50&nubar=2&<img>=1&dt=fast&ж=1")
     notices = " ".join(visitor.page.locator(".notice").all_inner_texts())
     for expected in (
         "“nubar” is not a setting (did you mean nu_bar?)",
         "“<img>”",
+        "“ж”",
         "“fast” is not a number",
     ):
         assert expected in notices
@@ -67,7 +68,7 @@ def test_the_wheel_serves_from_any_folder_under_a_prefix(visit, tmp_path):
     source, site = tmp_path / "source", tmp_path / "site"
     for name in ("app", "assets", "immp_core"):
         shutil.copytree(ROOT / name, source / name, ignore=shutil.ignore_patterns("__pycache__"))
-    for name in ("pyproject.toml", "README.md"):
+    for name in ("pyproject.toml", "README.md", "setup.py"):
         shutil.copy(ROOT / name, source)
     install = [
         sys.executable,
