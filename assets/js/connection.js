@@ -71,6 +71,12 @@ async function whenServerHasRoom(failures) {
   } while (document.hidden || !(await serverHasRoom()))
 }
 
+/** A banner needs the page's body, which comes after its scripts. */
+function whenParsed(callback) {
+  if (document.readyState === "loading") addEventListener("DOMContentLoaded", callback)
+  else callback()
+}
+
 /** Calls back with the websocket that Bokeh opens. */
 function onSocket(callback) {
   const Native = WebSocket
@@ -114,21 +120,26 @@ function watchConnection({ visitors, messageBytes, timeoutSeconds }, full) {
       whenServerHasRoom(failures).then(reload)
     }
   }
-  if (full) return addEventListener("DOMContentLoaded", () => lose(FULL))
+  if (full) return whenParsed(() => lose(FULL))
 
   addEventListener("pagehide", () => (leaving = true))
   // A page that the Back button brings out of storage has lost its socket.
   addEventListener("pageshow", (event) => event.persisted && location.reload())
   // On poor Wi-Fi a script can fail to arrive.
-  addEventListener("error", ({ target }) => target instanceof HTMLScriptElement && setTimeout(lose, 500), true)
+  addEventListener("error", ({ target }) => target instanceof HTMLScriptElement && whenParsed(() => setTimeout(lose, 500)), true)
   // An error in the page's first drawing would leave "Loading…" for ever. A harmless one lets it go soon.
-  let complaint = null
-  const complain = (error) => {
-    if (lost || complaint || !document.getElementById("splash")) return
-    complaint = showBanner(`This page has not been able to start: ${error?.message ?? error}`, "Try again", reload)
+  let [firstError, complaint] = [null, null]
+  const complain = () => {
+    if (lost || !document.getElementById("splash")) return
+    complaint = showBanner(`This page has not been able to start: ${firstError}`, "Try again", reload)
   }
-  addEventListener("error", ({ message }) => message && setTimeout(complain, START_PATIENCE_MS, message))
-  addEventListener("unhandledrejection", ({ reason }) => setTimeout(complain, START_PATIENCE_MS, reason))
+  const noteError = (text) => {
+    if (firstError || !text) return
+    firstError = text
+    whenParsed(() => setTimeout(complain, START_PATIENCE_MS))
+  }
+  addEventListener("error", ({ message }) => noteError(message))
+  addEventListener("unhandledrejection", ({ reason }) => noteError(String(reason)))
   const splashWatcher = new MutationObserver((changes) => {
     if (!changes.some(({ removedNodes }) => [...removedNodes].some((node) => node.id === "splash"))) return
     splashWatcher.disconnect()

@@ -161,3 +161,10 @@ def test_an_error_that_keeps_the_page_from_starting_is_shown(tab, server):
     page.goto(server.url)
     page.clock.run_for(11_000)
     assert "a damaged script" in page.locator("#connection").inner_text()
+
+
+def test_a_page_whose_script_failed_to_arrive_loads_again(tab, server):
+    visitor = tab()
+    visitor.page.route("**/bokeh.min.js*", lambda route: route.abort(), times=1)
+    visitor.open(server.url)
+    assert any("Bokeh is not defined" in fault for fault in visitor.faults)
