@@ -140,14 +140,14 @@ def test_a_sandboxed_frame_connects_or_says_what_it_lacks(start, course, tab):
         page, link = tab().page, f"{server.url}?embed=1&n=17"
         frame = page.frame_locator("iframe")
         for sandbox, lack in (("allow-scripts", "needs allow-same-origin"), ("", "must have allow-scripts")):
-            page.goto(course(sandbox, link))
+            page.goto(course(sandbox, link), timeout=PATIENCE * 1000)
             frame.locator("#connection").wait_for(timeout=PATIENCE * 1000)
             assert lack in frame.locator("#connection").inner_text()
             assert frame.locator("#connection a").evaluate("link => link.href") == link
             assert not frame.locator("#splash").is_visible()
 
         # On its way the link has gained a slash.
-        page.goto(course("allow-scripts allow-same-origin", link.replace("?", "/?")))
+        page.goto(course("allow-scripts allow-same-origin", link.replace("?", "/?")), timeout=PATIENCE * 1000)
         frame.locator(".board:not([aria-busy])").wait_for(timeout=PATIENCE * 1000)
         assert frame.locator("[data-setting=n] input.box").input_value() == "17"
         assert frame.locator("#connection").count() == 0
@@ -158,7 +158,7 @@ def test_an_error_that_keeps_the_page_from_starting_is_shown(tab, server):
     page.clock.install()
     broken = {"body": "throw Error('a damaged script')", "content_type": "application/javascript"}
     page.route("**/bokeh.min.js*", lambda route: route.fulfill(**broken))
-    page.goto(server.url)
+    page.goto(server.url, timeout=PATIENCE * 1000)
     page.clock.run_for(11_000)
     assert "a damaged script" in page.locator("#connection").inner_text()
 
