@@ -59,7 +59,7 @@ class Settings(param.Parameterized):
     metropolis = param.Boolean(
         default=True,
         label="Metropolis test",
-        doc="Reject steps by their energy error: sampling is then exact.",
+        doc="Reject steps by their energy error, which removes their bias.",
     )
     thermostat = param.Boolean(
         default=True, label="Thermostat", doc="Friction and noise that hold the temperature."

@@ -32,8 +32,8 @@ def judge(run: Run) -> dict[str, Any] | None:
         return None
     try:
         task = find_step(lesson, step).task
-    except ValueError:
-        return None
+    except ValueError as error:
+        return {"lesson": lesson, "step": step, "met": False, "lines": [], "note": f"Not checked: {error}."}
     return {"lesson": lesson, "step": step, **task.verdict(run)}
 
 

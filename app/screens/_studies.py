@@ -15,6 +15,7 @@ from ..studies._errand import Errand
 from ..studies._order import Order
 from ..studies._pool import STUDY_POOL, Job
 from ..studies._report import Exhibit, report
+from ..studies._text import for_excel
 
 
 class StudiesScreen(JSComponent):
@@ -121,6 +122,7 @@ class StudiesScreen(JSComponent):
 
     def _download(self, what: str, shown: Exhibit) -> None:
         files = {"csv": lambda: shown.csv, "json": lambda: shown.settings, "html": lambda: report([shown])}
+        files["excel.csv"] = lambda: for_excel(shown.csv)
         if what not in files:
             return
         try:

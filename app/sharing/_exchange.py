@@ -7,6 +7,7 @@ from base64 import b64decode
 from collections.abc import Callable
 from typing import Any
 
+from .._faults import SEE_THE_LOG, FaultLog
 from .._links import from_query, split_query
 from .._settings import VIEW, Settings
 from ..live._run import Run
@@ -28,6 +29,7 @@ class Exchange:
     ) -> None:
         """`act` does something to the live run between two frames, and says whether there is one."""
         self._settings, self._send, self._act = settings, send, act
+        self._faults = FaultLog()
 
     def receive(self, message: Any) -> None:
         model = self._settings.model
@@ -55,6 +57,9 @@ class Exchange:
                 reply = question(run)
             except ValueError as error:
                 reply = {"notice": f"Nothing was copied: {error}."}
+            except Exception as error:
+                self._faults.record("An export failed", error)
+                reply = {"notice": f"Nothing was exported: {SEE_THE_LOG}."}
             loop.call_soon_threadsafe(self._send, reply, context=context)
 
         if not self._act(answer):

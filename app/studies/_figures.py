@@ -128,7 +128,8 @@ def _layers(curve: Curve, look: _Look, axes: tuple[hv.Dimension, hv.Dimension], 
 def _match_page(plot: Any, _element: Any) -> None:
     figure = plot.state
     style(figure)
-    figure.update(sizing_mode="stretch_width")
+    # HoloViews asks for WebGL, in which WebKit can drop a level line.
+    figure.update(sizing_mode="stretch_width", output_backend="canvas")
     figure.toolbar.update(active_scroll=None)
     for axis in figure.axis:
         axis.formatter = CustomJSTickFormatter(code=_SHORT_TICKS)

@@ -89,7 +89,11 @@ function createShare(model, { command, query, notify, look }) {
     picker.value = ""
     command("open", { name: file.name, base64: btoa(String.fromCharCode(...bytes)) })
   }
-  const picker = h("input", { type: "file", hidden: true, onchange: () => picker.files.length && openFile() })
+  const unread = (error) => {
+    picker.value = ""
+    notify(`Nothing was changed: the file could not be read. ${error.message}`)
+  }
+  const picker = h("input", { type: "file", hidden: true, onchange: () => picker.files.length && openFile().catch(unread) })
   const item = (label, onclick, kind = "") => h("button", { onclick, class: kind }, label)
   const exporting = (what) => () => command("export", { what })
   const menu = createMenu("Share", [

@@ -1,6 +1,6 @@
 // The Studies screen: the list of studies, the form of one, its progress and its result.
 
-const DOWNLOADS = { csv: "Data (CSV)", html: "Figure (HTML)", json: "Settings (JSON)" }
+const DOWNLOADS = { csv: "Data (CSV)", "excel.csv": "Data for Excel", html: "Figure (HTML)", json: "Settings (JSON)" }
 const VERDICT_MARKS = { confirmed: "✓", "partly confirmed": "±", "not confirmed": "✗", inconclusive: "?" }
 
 /** A box for several numbers: the control for one, made wide and left to show its text as it is. */

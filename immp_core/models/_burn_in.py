@@ -1,6 +1,5 @@
 """Equilibrium starts for a model that has no exact draw: a burn-in that a pilot run tunes and checks."""
 
-import dataclasses
 import math
 import warnings
 from typing import TYPE_CHECKING
@@ -33,10 +32,9 @@ class BurnIn:
         # The law does not depend on M_z, so the pilots take one under which every s moves at one pace.
         self._spreads = np.ones(rows)
         if spreads.max() > _UNEVEN * spreads.min() and not rigid:
-            self._spreads, root = spreads, model._fast_root / spreads
-            model = dataclasses.replace(model, fast_mass=root @ root.T, start=q)
+            self._spreads, model = spreads, model._in_spreads(spreads)
         self._model, self._rigid = model, rigid
-        self._pilots = {"q": np.tile(q, (_PILOTS, 1)), "s": np.zeros((_PILOTS, rows))}
+        self._pilots = {name: np.tile(x, (_PILOTS, 1)) for name, x in model._pilot_start(rigid).items()}
         # ν̄ is tied to the step, so that s turns by a small angle in each and the slow motion sets the limit.
         self._penalty_per_step = 4 * rows ** (1 / 6) * math.sqrt(_fast_stiffness(model, q, rows))
         draws = Draws(0, _PILOTS, purpose="pilot")

@@ -127,7 +127,7 @@ class CurvedEngine(Engine):
         results = evaluate(self.model, self._plain, state, "potential", "grad_q", "jacobian", "log_det")
         if not all(np.isfinite(result).all() for result in results):
             raise ValueError(
-                "q is a singular point of the model, or outside its domain: "
+                "q is a singular point of the model, or lies in a wall or outside the domain of a symbol: "
                 "its energy or the Jacobian of ξ breaks down there"
             )
         return state

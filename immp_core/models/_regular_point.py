@@ -52,18 +52,6 @@ def find_inner_point(
         return _Search(formulas, masses).off_the_edges(rest, beta, epsilon, rigid)
 
 
-def length_scale(formulas: Formulas, q: Floats) -> float:
-    """The size of q; if that is below 1, as much more as the Jacobian stays nearly the same over."""
-    surface, length = Rows(formulas.xi, len(q)), max(float(np.abs(q).max()), 1e-12)
-    direction, jacobian = np.random.default_rng(0).uniform(-1, 1, len(q)), surface.at(q)[1]
-    while length < 1:
-        change = surface.at(q + length * direction)[1] - jacobian
-        if not np.abs(change).max() < 0.1 * np.abs(jacobian).max():
-            break
-        length *= 2
-    return length
-
-
 def _check_signs(formulas: Formulas, start: Floats) -> Floats:
     for symbol, domain, value in zip(formulas.coordinates, formulas.domains, start, strict=False):
         if side(domain) * value < 0:

@@ -231,11 +231,12 @@ class SymbolicModel(CurvedModel):
     def _fast_root(self) -> Floats:
         return np.linalg.cholesky(self.fast_mass)
 
-    @functools.cached_property
-    def _length(self) -> float:
-        from immp_core.models._regular_point import length_scale
-
-        return length_scale(self._formulas, self._rest)
+    def _in_spreads(self, spreads: Floats) -> "SymbolicModel":
+        """The same model, with an M_z under which the kernels hold s/spreads in place of s."""
+        rescaled, root = object.__new__(SymbolicModel), self._fast_root / spreads
+        rescaled._set(**{field.name: getattr(self, field.name) for field in fields(self)})
+        rescaled._set(fast_mass=tuple(map(tuple, root @ root.T)), _formulas=self._formulas, _rest=self._rest)
+        return rescaled
 
     @functools.cached_property
     def _burn_ins(self) -> dict[bool, BurnIn]:

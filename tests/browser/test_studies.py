@@ -61,6 +61,9 @@ def test_a_study_is_started_cancelled_rerun_and_downloaded_while_another_tab_mov
     assert data.suggested_filename == "acceptance.csv"
     assert data.path().read_text("utf-8") == expected.to_csv()
     assert len(list(csv.DictReader(expected.to_csv().splitlines()))) > 50
+    marked = download(lecturer, "Data for Excel")
+    assert marked.suggested_filename == "acceptance.excel.csv"
+    assert marked.path().read_bytes() == expected.to_csv().encode("utf-8-sig")
     settings = json.loads(download(lecturer, "Settings (JSON)").path().read_text("utf-8"))
     assert settings["settings"]["nu_bar_squared"] == [0.01, 0.1]
     download(lecturer, "Figure (HTML)").save_as(tmp_path / "figure.html")

@@ -46,11 +46,16 @@ def noise(kernel, stream, replica, step, count):
     return rows[0]
 
 
-def follow(step, state, replica, steps):
+def unfolded(normals, n):
+    """The chain's kernels deal their normals to the two ends in turn."""
+    return np.r_[normals[:n:2], normals[n - 1 :: -2], normals[n:]]
+
+
+def follow(step, state, replica, steps, deal=lambda normals, _: normals):
     """The reference's states on one replica's noise, and how many of its proposals were rejected."""
     size, states = len(state.q), [state]
     for number in range(steps):
-        normals = noise(fill_normal_rows, THERMOSTAT, replica, number, size + len(state.s))
+        normals = deal(noise(fill_normal_rows, THERMOSTAT, replica, number, size + len(state.s)), size)
         (uniform,) = noise(fill_uniform_rows, METROPOLIS, replica, number, 1)
         states.append(step(states[-1], uniform, normals[:size], normals[size:]))
     return states[-1], sum((new.q == old.q).all() for old, new in pairwise(states))
@@ -120,7 +125,7 @@ def chain_step(model, nu_bar, dt, gamma, gamma_z):
 @pytest.mark.parametrize(
     ("model", "nu_bar", "dt"),
     [
-        (immp.HarmonicChain(7, 0.1), 0.2, 0.27),
+        (immp.HarmonicChain(8, 0.1), 0.2, 0.27),
         (immp.HarmonicChain(6), 0, 0.12),
         (immp.DoubleWellChain(8), 0.3, 0.05),
     ],
@@ -131,21 +136,23 @@ def test_the_chain(model, nu_bar, dt, replicas):
     step, state = chain_step(model, nu_bar, dt, 0.7, 0)
     runs = immp.Ensemble(model, replicas, nu_bar=nu_bar, dt=dt, gamma=0.7, gamma_z=0, seed=SEED)
     starts = map(state, runs.q, runs.v)
-    ends, rejections = zip(*(follow(step, start, i, 25) for i, start in enumerate(starts)), strict=True)
+    ends, rejections = zip(
+        *(follow(step, start, i, 25, unfolded) for i, start in enumerate(starts)), strict=True
+    )
     assert 0 < sum(rejections) == sum(runs.run(25).rejections.values()) < 20 * replicas
     np.testing.assert_allclose([runs.q, runs.v], np.swapaxes([end[:2] for end in ends], 0, 1), atol=1e-8)
 
 
 def test_the_chains_fast_friction():
     """The kernel takes another square root of the noise's covariance, which leaves the normals' length."""
-    model, settings = immp.HarmonicChain(7, 0.1), {"nu_bar": 0.2, "dt": 0.01, "gamma": 0.7, "gamma_z": 30}
+    model, settings = immp.HarmonicChain(8, 0.1), {"nu_bar": 0.2, "dt": 0.01, "gamma": 0.7, "gamma_z": 30}
     step, state = chain_step(model, **settings)
     sim = immp.Simulation(model, metropolis=False, seed=SEED, **settings)
     proposal = step.rattle(state(sim.q, sim.v))
-    quiet, *driven = (step.thermalize(proposal, x[:7], x[7:]).v for x in np.eye(14, 13, -1))
+    quiet, *driven = (step.thermalize(proposal, x[:8], x[8:]).v for x in np.eye(16, 15, -1))
     response = np.subtract(driven, quiet)
     sim.run(1)
-    normals = noise(fill_normal_rows, THERMOSTAT, 0, 0, 7)
+    normals = noise(fill_normal_rows, THERMOSTAT, 0, 0, 8)
     found = (sim.v - quiet) @ np.linalg.solve(response.T @ response, sim.v - quiet)
     assert found == pytest.approx(normals @ normals)
 
@@ -156,7 +163,7 @@ def test_the_twin():
     pair, (step, state) = immp.VerletTwin(sim), chain_step(model, 0, 0.002, 0.7, 0)
     expected = state(pair.q, pair.v)
     for number in range(20):
-        normals = noise(fill_normal_rows, THERMOSTAT, 0, number, 8)
+        normals = unfolded(noise(fill_normal_rows, THERMOSTAT, 0, number, 8), 8)
         expected = step.thermalize(step.rattle(expected), normals, normals[:0])
     pair.run(20)
     np.testing.assert_allclose([pair.q, pair.v], expected[:2], atol=1e-9)

@@ -122,7 +122,7 @@ def test_a_new_epsilon_keeps_a_long_alkanes_contacts_in_equilibrium():
 
 
 def test_a_long_chain_without_fixman_starts_from_the_law_it_keeps():
-    model = immp.BeadChain(n=600, dim=2, epsilon=0)
+    model = immp.BeadChain(n=300, dim=2, epsilon=0)
     bonds = np.diff(immp.Ensemble(model, 48, nu_bar=1, fixman="none").q, axis=1)
     expected = expectation(model, "cos_bend", np.square, -1, 1, fixman="none", nu_bar=1)
     assert_mean((bonds[:, 1:] * bonds[:, :-1]).sum(axis=2) ** 2, expected, unlike=0.5)

@@ -168,6 +168,12 @@ def test_pilots_are_given_a_start_off_the_edges():
     assert not cornered()._pilot_start(rigid=True)["s"].any()
 
 
+def test_a_burn_in_leaves_a_corner():
+    q = cornered().draw(100)
+    assert_mean(q[:, :12] / 0.5, HALF_NORMAL, unlike=0)
+    assert_mean(q[:, 12:], HALF_NORMAL, unlike=0)
+
+
 def test_the_default_guess_follows_the_masses_where_the_energy_asks_for_it():
     for width in (1e-9, 1e9):
         assert 0 < line((a / width) ** 2, masses=width**-2)._rest[0] < 2 * width

@@ -70,7 +70,7 @@ def test_neither_a_failed_frame_nor_many_stuck_ones_hold_up_the_others():
 def test_a_greedy_page_is_held_to_its_share(pages, running, monkeypatch):
     running(pages)
     now = 0.0
-    monkeypatch.setattr(_workers, "time", type("Clock", (), {"monotonic": lambda: now}))
+    monkeypatch.setattr("immp_core._clock.now", lambda: now)
     allowance = Allowance(supply=2, burst=0.1)
     assert allowance.spend(0.09) == 0
     for _ in range(1000):
@@ -171,9 +171,7 @@ def test_a_crowd_measures_a_rate_with_less_work_and_still_to_two_hundredths(runn
 
 def test_a_page_whose_measurements_never_end_is_held_to_its_share(running, monkeypatch):
     now = busy = 0.0
-    clock = Mock(monotonic=lambda: now, thread_time=lambda: busy)
-    monkeypatch.setattr(_workers, "time", clock)
-    monkeypatch.setattr(_survey, "time", clock)
+    monkeypatch.setattr("immp_core._clock.time", Mock(perf_counter=lambda: now, thread_time=lambda: busy))
 
     class Endless(_survey.Task):
         def work(self):
