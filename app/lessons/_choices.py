@@ -98,6 +98,6 @@ def _continues(items: list[re.Match[str]], index: int) -> bool:
         return False
     if previous in ("Yes", "No") and index < capitals[-1]:
         return True
-    if index > capitals[-1] and (_CATCH_ALL.match(text) or " " not in previous + text):
+    if " " not in previous + text or (index > capitals[-1] and _CATCH_ALL.match(text)):
         return False
     raise doubt

@@ -124,15 +124,8 @@ def _require_sense(condition: Condition, text: str, span: Span) -> None:
     if measure and not span.whole and span.low < condition.low == condition.high < span.high:
         near = " to ".join(show(min(factor * low, span.high)).removesuffix(" times") for factor in (0.9, 1.1))
         raise ValueError(f"{name} is never exactly {quote(text)}: give a range, such as “{near}”")
-    if _covers(condition, span):
-        if measure and measure.usual_share and text.endswith(" 1") and condition.low < 0:
-            raise ValueError(
-                f"{name} is always {quote(text)}, which is 100 %: for one in a hundred, write 1 %"
-            )
-        if not {condition.low, condition.high} <= {-math.inf, 0, span.low, span.high, math.inf}:
-            raise ValueError(
-                f"{name} is always {quote(text)}, since it is {extent}: give a bound inside that"
-            )
+    if measure and measure.usual_share and text.endswith(" 1") and _covers(condition, span):
+        raise ValueError(f"{name} is always {quote(text)}, which is 100 %: for one in a hundred, write 1 %")
 
 
 def _obstacle(condition: Condition, scene: Mapping[str, Any], free: Collection[str]) -> str | None:

@@ -16,12 +16,14 @@ from immp_core.models._evaluation import evaluate, plain_scheme
 if TYPE_CHECKING:
     from immp_core.models._symbolic import SymbolicModel
 
-_PILOTS, _TUNING_ROUNDS, _TUNING_STEPS, _RECORDS = 32, 50, 10, 100
+_PILOTS, _TUNING_ROUNDS, _TUNING_STEPS, _RECORDS = 32, 50, 10, 25
 _LENGTHS = tuple(400 * 2**k for k in range(7))
 # The share of an observable's variance that may lie between the pilots' means: R-hat is then about 1.05.
 _UNMIXED = 0.1
 # One ν̄ serves fast coordinates whose spreads differ by up to this factor.
 _UNEVEN = 4.0
+# Shares of the tuned step, taken in turn. At one step alone, a pilot sticks where the model is stiffest.
+_STEP_SHARES = (1.0, 0.5, 1.0, 0.2)
 
 
 class BurnIn:
@@ -38,26 +40,34 @@ class BurnIn:
         # ν̄ is tied to the step, so that s turns by a small angle in each and the slow motion sets the limit.
         self._penalty_per_step = 4 * rows ** (1 / 6) * math.sqrt(_fast_stiffness(model, q, rows))
         draws = Draws(0, _PILOTS, purpose="pilot")
-        self._engine = self._tune(draws.fork("tuning"))
+        dt = self._tune(draws.fork("tuning"))
+        self._engines = [self._engine_at(share * dt) for share in _STEP_SHARES]
         self._steps = self._measure(draws.fork("mixing"))
 
     def sample(self, draws: Draws) -> State:
         parents = np.arange(draws.first, draws.first + draws.count) % _PILOTS
         positions = {name: values[parents] for name, values in self._pilots.items()}
-        _run(self._engine, positions, draws, self._steps, records=1)
+        self._advance(positions, draws, self._steps, records=1)
         return positions | {"s": positions["s"] * self._spreads}
 
     def resample(self, positions: State, draws: Draws) -> State:
         """Move equilibrium positions on by a few correlation times."""
         moved = {"q": positions["q"].copy(), "s": positions["s"] / self._spreads}
-        _run(self._engine, moved, draws, self._steps // 4, records=1)
+        self._advance(moved, draws, self._steps // 4, records=1)
         return moved | {"s": moved["s"] * self._spreads}
+
+    def _advance(self, positions: State, draws: Draws, steps: int, records: int) -> list[Tape]:
+        """Take about `steps` in place, with `records` rows at each share of the step."""
+        leg = steps // len(self._engines)
+        return [
+            _run(each, positions, draws.fork(str(i)), leg, records) for i, each in enumerate(self._engines)
+        ]
 
     def _engine_at(self, dt: float) -> Engine:
         nu_bar = math.inf if self._rigid else self._penalty_per_step * dt
         return self._model._engine(Settings(nu_bar, dt, gamma=min(0.1 / dt, MOST_FRICTION)))
 
-    def _tune(self, draws: Draws) -> Engine:
+    def _tune(self, draws: Draws) -> float:
         """Find a step that is accepted about four times in five."""
         model = self._model
         dt = 0.01 * (model._scales.q * np.sqrt(model.beta * model._masses)).min()
@@ -68,17 +78,18 @@ class BurnIn:
             )
             acceptance = tape.sums[:, CHANCE].mean() / _TUNING_STEPS
             dt = min(dt * (2.0 if acceptance > 0.97 else math.exp(acceptance - 0.8)), longest)
-        return self._engine_at(dt)
+        return dt
 
     def _measure(self, draws: Draws) -> int:
         """Lengthen the run until the pilots agree on every observable. Return about ten correlation times."""
         for steps in _LENGTHS:
-            tape = _run(self._engine, self._pilots, draws.fork(str(steps)), steps, _RECORDS)
-            series = np.nan_to_num(tape.series[:, OBSERVED:], posinf=0, neginf=0)
+            legs = self._advance(self._pilots, draws.fork(str(steps)), steps, _RECORDS)
+            series = np.concatenate([leg.series[:, OBSERVED:] for leg in legs], axis=2)
+            series = np.nan_to_num(series, posinf=0, neginf=0)
             halves = np.concatenate(np.split(series, 2, axis=2))
             between, total = halves.mean(axis=2).var(axis=0), halves.var(axis=(0, 2))
             unmixed = between > _UNMIXED * total + (ROUNDING * halves.mean(axis=(0, 2))) ** 2
-            unmixed |= not tape.counts[:, ACCEPTED].any()  # pilots that never move agree too
+            unmixed |= not any(leg.counts[:, ACCEPTED].any() for leg in legs)  # stuck pilots agree too
             if not unmixed.any():
                 return steps // 4
         names = ", ".join(np.array(self._model.observables)[unmixed])

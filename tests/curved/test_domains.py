@@ -266,3 +266,12 @@ def test_a_tear_that_steps_can_cross_leaves_the_law_exact():
     with pytest.warns(RuntimeWarning, match="jumps"):
         model = dataclasses.replace(line(a**2 / 2), fast={s: b - (1 + 2 * a) * sp.Heaviside(a) / 4})
     assert_mean(sample(model, dt=0.4)["a"] > 0, 0.5, unlike=0.6)
+
+
+def test_no_start_is_left_stuck_where_the_surface_is_steep():
+    x, y, z, s, t = sp.symbols("x y z s t")
+    energy = (s**2 + 2 * t**2 + x**2) / 2
+    model = immp.SymbolicModel(
+        [x, y, z], {s: y - sp.sin(x), t: z - x * y}, energy, masses=[1, 3, 2], epsilon=0.2
+    )
+    assert_mean(model.draw(4000)[:, 0] ** 2, 1, unlike=1.2)
