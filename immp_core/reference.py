@@ -8,7 +8,7 @@ under the constraints ξ(q) = εs and Jv = εu. For linear ξ this is leapfrog w
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -119,7 +119,7 @@ class Step:
         v = state.v - impulse @ normals / self.system.masses
         return state._replace(v=v, u=state.u + weight * self.system.epsilon * impulse / self.nu_bar**2)
 
-    def gram(self, left: Floats, right: Floats, weight: float = 1.0) -> Floats:
+    def gram(self, left: Floats, right: Floats, weight: float = 1.0) -> Any:
         """A, from the Jacobians at two points."""
         shift = weight * (self.system.epsilon / self.nu_bar) ** 2
         return left / self.system.masses @ right.T + shift * np.eye(len(left))

@@ -91,7 +91,7 @@ def sparsity(columns: list[list[int]], size: int) -> tuple[Shape, tuple[int, ...
 
 
 def _mix(weights: Floats, terms: Sequence[Node]) -> Node:
-    return graph.add(*(terms[j] * float(weights[j]) for j in np.flatnonzero(weights)))
+    return graph.add(*(terms[j] * float(weights[j]) for j in np.flatnonzero(weights).tolist()))
 
 
 def _jacobian(xi: Sequence[Node], root: Floats) -> list[dict[int, Node]]:
@@ -117,7 +117,7 @@ def write_source(
 ) -> Source:
     """`size` is the length of q. The potential is `energy` where `allowed` holds, and infinite elsewhere."""
     q, s = [graph.entry("q", k) for k in range(size)], [graph.entry("s", i) for i in range(len(xi))]
-    root = np.linalg.cholesky(fast_mass).T
+    root = np.linalg.cholesky(fast_mass).T.astype(float)
     unmixed = {entry: _mix(row, s) for entry, row in zip(s, np.triu(np.linalg.inv(root)), strict=True)}
     energy, allowed, *recorded = graph.substitute([energy, allowed, *observables], unmixed)
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from immp_core._arrays import Floats
+from immp_core._arrays import Flags, Floats
 from immp_core.models import _graph as graph
 from immp_core.models._domain import side
 from immp_core.models._formulas import Formulas
@@ -173,7 +173,7 @@ class _Search:
             weak = np.all([surface.lengths(combinations.T @ x) > 0.5 * strengths for x in changes], axis=0)
         self._refuse((np.abs(combinations[:, weak]) > 1e-3).any(axis=1), "are linearly dependent", point)
 
-    def _refuse(self, culprits: Floats, fault: str, point: Floats) -> None:
+    def _refuse(self, culprits: Flags, fault: str, point: Floats) -> None:
         if culprits.any():
             raise ValueError(
                 f"the Jacobian of ξ is singular at q = {shown_point(point[: self._size])}: "

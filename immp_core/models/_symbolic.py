@@ -58,18 +58,18 @@ class SymbolicModel(CurvedModel):
     _rebuildable = False
 
     def __post_init__(self) -> None:
-        from immp_core.models import _formulas
+        from immp_core.models._formulas import check_fast_mass, check_formulas, check_masses, check_start
 
-        formulas = _formulas.check_formulas(self.coordinates, self.fast, self.energy, self.record)
+        formulas = check_formulas(self.coordinates, self.fast, self.energy, self.record)
         size = len(formulas.coordinates)
         self._set(
             _formulas=formulas,
             coordinates=formulas.coordinates,
             fast=dict(self.fast),
-            masses=_formulas.check_masses(self.masses, size),
-            fast_mass=_formulas.check_fast_mass(self.fast_mass, len(formulas.s)),
+            masses=check_masses(self.masses, size),
+            fast_mass=check_fast_mass(self.fast_mass, len(formulas.s)),
             record=None if self.record is None else dict(self.record),
-            start=None if self.start is None else _formulas.check_start(self.start, size),
+            start=None if self.start is None else check_start(self.start, size),
             beta=_checks.real("beta", self.beta, 0, above=True),
             epsilon=check_epsilon(self.epsilon),
         )

@@ -83,7 +83,9 @@ def _gamma_ratio(above: Sequence[Node], below: Sequence[Node] = ()) -> Node:
 
 def _log(x: Node) -> Node:
     """The exponentials in a product are not taken, lest they overflow."""
-    factors, exponents, rest = [x], [], []
+    factors = [x]
+    exponents: list[Node] = []
+    rest: list[Node] = []
     while factors and len(exponents) + len(rest) < 32:
         factor = factors.pop()
         if factor.operation == "multiply":
