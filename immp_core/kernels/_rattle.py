@@ -81,7 +81,7 @@ def _land(physics: Physics, scheme: Scheme, work: Workspace, start: Point, end: 
         _correct(physics, scheme, work, start, end)
         landed = True
         for i in range(rows):
-            if not math.isfinite(work.miss[i]):
+            if not math.isfinite(work.impulse[i]):
                 return False
             heavy = 0.0 < shift < NEWTON_TOLERANCE**2 * start.gram[i]
             share = _FINE_TOLERANCE if heavy else NEWTON_TOLERANCE

@@ -79,6 +79,7 @@ def test_a_function_and_its_two_derivatives(formula):
     )
 
 
+@pytest.mark.filterwarnings("ignore:the observable")
 def test_the_compiled_functions_are_the_plain_ones():
     model = line(record={str(i): formula for i, formula in enumerate(FORMULAS)}, start=[1, 1])
     for x in (0.75, -2.3, 0.0, -3.0):
@@ -103,6 +104,7 @@ def test_the_fixman_force_of_special_functions():
         np.testing.assert_allclose((corrected - bare)[0], (log_det[1:3] - log_det[3:]) / 4e-5, rtol=1e-7)
 
 
+@pytest.mark.filterwarnings("ignore:the observable")
 def test_what_is_not_real_is_nan_and_stays_so():
     undefined = [
         a ** sp.Rational(1, 3),

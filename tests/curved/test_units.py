@@ -135,7 +135,7 @@ def test_fast_coordinates_of_unlike_stiffness_all_start_in_equilibrium():
     (a, b, c, _), (s, t) = COORDINATES, FAST
     energy = (s**2 + (t / 1e6) ** 2 + a**2) / 2
     model = immp.SymbolicModel([a, b, c], {s: b - a**2, t: c - a}, energy, epsilon=1e-8)
-    assert_mean((immp.Ensemble(model, 400).s / [1, 1e6])[:, 1] ** 2, 1, unlike=0.5)
+    assert_mean((immp.Ensemble(model, 3000).s / [1, 1e6])[:, 1] ** 2, 1, unlike=0.5)
 
 
 def test_a_very_heavy_coordinate_lets_no_other_off_its_constraint():
