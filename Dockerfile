@@ -19,7 +19,7 @@ RUN if [ -s deploy/pip.conf ]; then export PIP_CONFIG_FILE=/source/deploy/pip.co
     && find bokeh panel -name '*.js.map' -delete \
     && find panel/dist/bundled -type f -size +100k -delete
 WORKDIR /
-RUN /opt/immp/bin/python -m immp_app.hosting._rehearsal \
+RUN /opt/immp/bin/python -m immp_app.server.precompile \
     && chmod -R a+rX /opt/immp
 
 FROM ${BASE}
@@ -35,5 +35,5 @@ ENV PATH=/opt/immp/bin:$PATH \
     IMMP_ADDRESS=0.0.0.0
 USER 10001:10001
 EXPOSE 5006
-HEALTHCHECK --interval=15s --timeout=10s --start-period=5m CMD ["python", "-m", "immp_app.hosting._health"]
+HEALTHCHECK --interval=15s --timeout=10s --start-period=5m CMD ["python", "-m", "immp_app.server.health"]
 CMD ["immp", "serve", "--warm"]

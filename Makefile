@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 # Packages are byte-compiled on first use, not when installed. If this is set, every process would do it again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: serve test lint bench bench-page bench-load check-image
+.PHONY: serve test test-quick lint bench bench-page bench-load check-image
 
 serve: $(VENV)/has-nothing-more
 	$(BIN)/panel serve app $(ARGS)
@@ -12,10 +12,16 @@ serve: $(VENV)/has-nothing-more
 test: $(VENV)/has-test
 	$(BIN)/python -m pytest -n 2 --dist loadfile $(ARGS)
 
-lint: $(VENV)/has-test $(VENV)/has-lint
+test-quick: $(VENV)/has-test
+	$(BIN)/python -m pytest -n 2 --dist loadfile tests/core tests/curved tests/app --ignore tests/app/test_notebooks.py $(ARGS)
+
+lint: $(VENV)/has-test $(VENV)/has-lint .ci/node_modules
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports --no-cache
+	@mkdir -p build/typing && ln -sfn ../../app build/typing/immp_app
 	$(BIN)/mypy
+	.ci/node_modules/.bin/eslint -c .ci/eslint.config.js assets/js
 
 bench: $(VENV)/has-bench
 	$(BIN)/python -m benchmarks $(ARGS)
@@ -28,6 +34,10 @@ bench-load: $(VENV)/has-test
 
 check-image: $(VENV)/has-test
 	deploy/check-image.sh $(BIN)/python $(ARGS)
+
+.ci/node_modules: .ci/package.json
+	cd .ci && npm install --silent --no-package-lock --no-audit --no-fund
+	@touch $@
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.12")'

@@ -4,13 +4,18 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from ._dashboard import Dashboard, dashboard
-    from ._plot import plot
-    from ._settings import Settings
+    from .settings.declared import Settings
+    from .ui.dashboard import Dashboard, dashboard
+    from .ui.plot import plot
 
 __all__ = ["Dashboard", "Settings", "dashboard", "plot"]
 
-_HOMES = {"Dashboard": "_dashboard", "dashboard": "_dashboard", "Settings": "_settings", "plot": "_plot"}
+_HOMES = {
+    "Dashboard": "ui.dashboard",
+    "dashboard": "ui.dashboard",
+    "Settings": "settings.declared",
+    "plot": "ui.plot",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -3,10 +3,10 @@
 import sys
 from pathlib import Path
 
-from immp_app._limits import limits
-from immp_app.hosting._gate import install_gate
-from immp_app.hosting._names import listed_names
-from immp_app.hosting._token import token_contents
+from immp_app.server.gate import install_gate
+from immp_app.server.names import listed_names
+from immp_app.server.session_token import token_contents
+from immp_app.support.limits import limits
 
 process_request = token_contents
 

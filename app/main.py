@@ -1,5 +1,5 @@
 """What `panel serve app` runs for each visitor."""
 
-from immp_app._page import open_page
+from immp_app.server.page import open_page
 
 open_page()

@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 
 import immp_core as immp
-from benchmarks import _chain_peers as peers
-from benchmarks._timing import ROUNDS, Contender, nanoseconds, seconds, verdict
-from immp_core.kernels._noise import fill_normals
+from benchmarks import chain_peers as peers
+from benchmarks.timing import ROUNDS, Contender, nanoseconds, seconds, verdict
+from immp_core.noise.philox import fill_normals
 
 SETTINGS: dict[str, Any] = {"nu_bar": 0.1, "dt": 0.03, "gamma": 0.1, "gamma_z": 0.0, "metropolis": True}
 SIZES = (100, 1_000, 10_000, 100_000)

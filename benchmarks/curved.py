@@ -8,7 +8,7 @@ import numpy as np
 import openmm
 
 import immp_core as immp
-from benchmarks._timing import Contender, nanoseconds, verdict
+from benchmarks.timing import Contender, nanoseconds, verdict
 
 BOLTZMANN = 0.00831446261815324
 

@@ -11,9 +11,9 @@ import numpy as np
 import psutil
 from playwright.sync_api import Browser, sync_playwright
 
-from benchmarks import _crowd
+from benchmarks import crowd
 from benchmarks.page import QUERY, WATCH_PAINTS, WATCH_SLIDERS, nudge
-from immp_app._catalog import CATALOG
+from immp_app.catalog import CATALOG
 from tests.browser.harness import Server, Visitor, launch
 from tests.hosting.client import Client, as_map, eventually
 
@@ -75,13 +75,13 @@ def hall(browser: Browser, options: argparse.Namespace) -> None:
     for pages in options.pages:
         with serve(options) as server:
             lone, warm, began = lone_rate(browser, server), megabytes(server), time.monotonic()
-            arriving = _crowd.start(_crowd.arrive(server.url + QUERY, pages - 1))
+            arriving = crowd.start(crowd.arrive(server.url + QUERY, pages - 1))
             visitor = open_browser(browser, server)
             clients = arriving.result(timeout=600)
             opened = time.monotonic() - began
 
             began, cpu = time.monotonic(), cpu_seconds(server)
-            exploring = _crowd.start(_crowd.explore(clients, options.seconds))
+            exploring = crowd.start(crowd.explore(clients, options.seconds))
             painted = painted_rate(visitor, options.seconds, nudging=True)
             ended = time.monotonic()
             rates = [painted, *(client.rate(began, ended) for client in clients)]
@@ -99,7 +99,7 @@ def hall(browser: Browser, options: argparse.Namespace) -> None:
             )
             assert not visitor.faults, visitor.faults
             visitor.close()
-            _crowd.run(_crowd.leave(clients))
+            crowd.run(crowd.leave(clients))
             assert not server.complaints(), server.log()
 
 
@@ -119,18 +119,18 @@ def neighbour(browser: Browser, options: argparse.Namespace) -> None:
         visitor.wait(2)
         alone = painted_rate(visitor, options.seconds / 2)
         print(f"a browser's frames a second, alone: {alone:.1f}; beside a full study and")
-        student = _crowd.run(start_study(server))
+        student = crowd.run(start_study(server))
         for model, query in _DEAREST.items():
-            (other,) = _crowd.run(_crowd.arrive(server.url + query, 1, visible=_EVERY_PLOT))
+            (other,) = crowd.run(crowd.arrive(server.url + query, 1, visible=_EVERY_PLOT))
             for manner in ("running", "dragged"):
                 seconds = options.seconds / 2
-                dragging = _crowd.start(_crowd.drag(other, model, seconds * (manner == "dragged")))
+                dragging = crowd.start(crowd.drag(other, model, seconds * (manner == "dragged")))
                 rate = painted_rate(visitor, seconds)
                 dragging.result(timeout=60)
                 print(
                     f"  {query} {manner}: {rate:.1f}, slower by {100 * (1 - rate / alone):.0f} %", flush=True
                 )
-            _crowd.run(_crowd.leave([other]))
+            crowd.run(crowd.leave([other]))
         assert "running" in student.texts[-1], f"the study did not last: {student.texts[-1]}"
         visitor.close()
 
@@ -143,14 +143,14 @@ def unruly(_browser: Browser, options: argparse.Namespace) -> None:
     """What a hall of light clients feels of the things that a class does."""
     with serve(options) as server:
         url, seconds = server.url + QUERY, options.seconds
-        clients = _crowd.run(_crowd.arrive(url, options.pages[0]))
+        clients = crowd.run(crowd.arrive(url, options.pages[0]))
         print(f"{len(clients)} pages, while{'slowest frames a second':>54}  slider p95 ms  longest pause ms")
 
         def watch(label: str) -> None:
-            _crowd.run(_crowd.start_afresh(clients))
+            crowd.run(crowd.start_afresh(clients))
             time.sleep(2)
             began = time.monotonic()
-            slider = np.percentile(_crowd.run(_crowd.explore(clients, seconds)), 95)
+            slider = np.percentile(crowd.run(crowd.explore(clients, seconds)), 95)
             time.sleep(max(0.0, began + seconds - time.monotonic()))
             ended = time.monotonic()
             slowest = min(client.rate(began, ended) for client in clients)
@@ -158,18 +158,18 @@ def unruly(_browser: Browser, options: argparse.Namespace) -> None:
             print(f"  {label:58}{slowest:9.1f}{slider:15.0f}{pause:18.0f}", flush=True)
 
         watch("nothing else happens")
-        passing = _crowd.start(_crowd.come_and_go(url, seconds + 2))
+        passing = crowd.start(crowd.come_and_go(url, seconds + 2))
         watch("others come and go")
         passing.result(timeout=60)
         for model, query in _DEAREST.items():
-            (other,) = _crowd.run(_crowd.arrive(server.url + query, 1, visible=_EVERY_PLOT))
-            dragging = _crowd.start(_crowd.drag_to_the_ends(other, model, seconds + 2))
+            (other,) = crowd.run(crowd.arrive(server.url + query, 1, visible=_EVERY_PLOT))
+            dragging = crowd.start(crowd.drag_to_the_ends(other, model, seconds + 2))
             watch(f"one more drags every slider to its end: {model}")
             dragging.result(timeout=60)
-            _crowd.run(_crowd.leave([other]))
-        _crowd.run(_crowd.show(clients, _EVERY_PLOT))
+            crowd.run(crowd.leave([other]))
+        crowd.run(crowd.show(clients, _EVERY_PLOT))
         watch("all have every plot on screen")
-        _crowd.run(_crowd.leave(clients))
+        crowd.run(crowd.leave(clients))
         assert not server.complaints(), server.log()
 
 
@@ -177,16 +177,16 @@ def lesson(_browser: Browser, options: argparse.Namespace) -> None:
     """The task that needs the longest measurement, answered by all at once and by no two alike."""
     with serve(options) as server:
         url, plots = f"{server.url}?lesson=fixman", ["system", "histogram", "acceptance", "ratio"]
-        clients = _crowd.run(_crowd.arrive(url, options.pages[0], visible=plots))
+        clients = crowd.run(crowd.arrive(url, options.pages[0], visible=plots))
         began = time.monotonic()
-        _crowd.run(_crowd.pass_the_task(clients, "nu_bar", np.linspace(0.3, 0.6, len(clients)).tolist()))
+        crowd.run(crowd.pass_the_task(clients, "nu_bar", np.linspace(0.3, 0.6, len(clients)).tolist()))
         ended = time.monotonic()
         slowest = min(client.rate(began, ended) for client in clients)
         print(
             f"{len(clients)} pages answer a lesson's task at once: the last is checked after "
             f"{ended - began:.0f} s; the slowest has {slowest:.1f} frames a second"
         )
-        _crowd.run(_crowd.leave(clients))
+        crowd.run(crowd.leave(clients))
 
 
 def settled_megabytes(server: Server) -> float:
@@ -201,9 +201,9 @@ def turnover(_browser: Browser, options: argparse.Namespace) -> None:
 
         def visit(group: int, count: int) -> None:
             url = f"{server.url}?model={models[group % len(models)]}&seed={group}"
-            clients = _crowd.run(_crowd.arrive(url, count, scripts=False))
+            clients = crowd.run(crowd.arrive(url, count, scripts=False))
             time.sleep(1)
-            _crowd.run(_crowd.leave(clients))
+            crowd.run(crowd.leave(clients))
 
         for group in range(len(models)):
             visit(group, 1)

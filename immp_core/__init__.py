@@ -1,26 +1,30 @@
 """Implicit mass-matrix penalization: exact sampling of stiff systems, at steps that ignore stiffness."""
 
-from immp_core import studies
-from immp_core._measure import Acceptance, measure_acceptance, mode_energies
-from immp_core._twin import VerletTwin
+from immp_core import released, studies
+from immp_core.analysis.exact_acceptance import expected_acceptance
+from immp_core.analysis.measure import Acceptance, measure_acceptance, mode_energies
+from immp_core.analysis.spectrum import cfl_bound, frequencies
+from immp_core.custom.model import CustomModel
+from immp_core.custom.symbolic.model import SymbolicModel
 from immp_core.ensemble import Ensemble, run_ensemble
-from immp_core.models._alkane import Alkane
-from immp_core.models._beads import BeadChain
-from immp_core.models._double_well import DoubleWellChain
-from immp_core.models._ellipse import Ellipse
-from immp_core.models._harmonic import HarmonicChain
-from immp_core.models._model import Model
-from immp_core.models._symbolic import SymbolicModel
+from immp_core.models.base import Model
+from immp_core.models.chains.double_well import DoubleWellChain
+from immp_core.models.chains.harmonic import HarmonicChain
+from immp_core.models.curved.alkane import Alkane
+from immp_core.models.curved.beads import BeadChain
+from immp_core.models.curved.ellipse import Ellipse
 from immp_core.simulation import Simulation
-from immp_core.theory._acceptance import expected_acceptance
-from immp_core.theory._spectrum import cfl_bound, frequencies
 from immp_core.trace import Trace
 from immp_core.tuning import Tuning, critical_dt, tune
+from immp_core.twin import VerletTwin
+
+released.find_moved_modules()
 
 __all__ = [
     "Acceptance",
     "Alkane",
     "BeadChain",
+    "CustomModel",
     "DoubleWellChain",
     "Ellipse",
     "Ensemble",

@@ -1,7 +1,6 @@
 """Many independent trajectories at once."""
 
 import os
-import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -9,18 +8,16 @@ from typing import Any, Self
 
 from numpy.typing import ArrayLike
 
-from immp_core import _checks
-from immp_core._checkpoint import read_checkpoint
-from immp_core._engine import Settings
-from immp_core._processors import processors
-from immp_core._recording import Recording
-from immp_core._sampler import Sampler
-from immp_core.kernels._tape import DIVERGED, STEPS
-from immp_core.models._model import Model
+from immp_core.checkpoint import read_checkpoint
+from immp_core.integrators.base import StepSettings
+from immp_core.kernels.run_log import DIVERGED, STEPS
+from immp_core.models.base import Model
+from immp_core.recording import Recording
+from immp_core.sampler import Sampler
+from immp_core.support import checks
+from immp_core.support.cores import processors
+from immp_core.support.progress import Cancel, Progress, check_cancel, reporter
 from immp_core.trace import Trace
-
-Progress = Callable[[float], object] | bool | None
-Cancel = threading.Event | Callable[[], bool] | None
 
 _GROUPS_A_THREAD = 4  # so that a thread which loses its core for a while does not hold up the rest
 _LEAST_THREADED_WORK = 100_000  # coordinate steps; less is over before threads have started
@@ -54,11 +51,12 @@ class Ensemble(Sampler):
         u: ArrayLike | None = None,
         start: str = "equilibrium",
         substeps: int = 1,
+        method: str = "immp",
         threads: int | None = None,
     ) -> None:
         self._threads = _check_threads(threads)
-        settings = Settings(nu_bar, dt, gamma, gamma_z, metropolis, fixman, substeps)
-        self._begin(model, settings, _checks.integer("replicas", replicas, 1, 2**31), seed, start, q, v, s, u)
+        settings = StepSettings(nu_bar, dt, gamma, gamma_z, metropolis, fixman, substeps, method)
+        self._begin(model, settings, checks.integer("replicas", replicas, 1, 2**31), seed, start, q, v, s, u)
 
     def run(
         self,
@@ -75,9 +73,9 @@ class Ensemble(Sampler):
         shows a bar) and `cancel`, an event or a function, is asked whether to stop with the rows so far.
         A replica that blows up stays at its last finite state, which its later rows repeat.
         """
-        is_cancelled = _check_cancel(cancel)
+        is_cancelled = check_cancel(cancel)
         recording = Recording(self._replicas, steps, every, keep_positions)
-        with _reporter(progress) as report, self._stepper(recording) as step_to:
+        with reporter(progress) as report, self._stepper(recording) as step_to:
             self._catch_up(step_to)
             for stop in recording.stops():
                 if is_cancelled():
@@ -91,19 +89,19 @@ class Ensemble(Sampler):
     @contextmanager
     def _stepper(self, recording: Recording) -> Iterator[Callable[[int], None]]:
         """A function that takes every replica to a step count."""
-        engine, state, count = self._replicas.engine, self._replicas.state, self.replicas
-        blocks = -(-count // engine.block)
+        integrator, state, count = self._replicas.integrator, self._replicas.state, self.replicas
+        blocks = -(-count // integrator.block)
         threads = min(self._threads, blocks)
         work = (recording.end - recording.origin) * count * self._replicas.size * self.substeps
         if threads == 1 or work < _LEAST_THREADED_WORK:
-            yield lambda stop: engine.advance(state, recording.tape(stop))
+            yield lambda stop: integrator.advance(state, recording.log(stop))
             return
-        size = engine.block * -(-blocks // (_GROUPS_A_THREAD * threads))
+        size = integrator.block * -(-blocks // (_GROUPS_A_THREAD * threads))
         groups = [slice(first, first + size) for first in range(0, count, size)]
 
         def advance(group: slice, stop: int) -> None:
-            engine.advance(
-                {name: values[group] for name, values in state.items()}, recording.tape(stop, group)
+            integrator.advance(
+                {name: values[group] for name, values in state.items()}, recording.log(stop, group)
             )
 
         def step_to(stop: int) -> None:
@@ -114,7 +112,7 @@ class Ensemble(Sampler):
             with ThreadPoolExecutor(threads, thread_name_prefix="immp") as pool:
                 yield step_to
         except KeyboardInterrupt:
-            self._catch_up(lambda stop: engine.advance(state, recording.tape(stop)))
+            self._catch_up(lambda stop: integrator.advance(state, recording.log(stop)))
             raise
 
     def _catch_up(self, step_to: Callable[[int], None]) -> None:
@@ -159,30 +157,4 @@ def run_ensemble(
 
 
 def _check_threads(threads: int | None) -> int:
-    return processors() if threads is None else _checks.integer("threads", threads, 1, 1024)
-
-
-def _check_cancel(cancel: Cancel) -> Callable[[], bool]:
-    if cancel is None:
-        return lambda: False
-    ask = getattr(cancel, "is_set", cancel)
-    if not callable(ask):
-        raise TypeError(
-            f"cancel must be a threading.Event or a function that says when to stop, not {cancel!r}"
-        )
-    return ask
-
-
-@contextmanager
-def _reporter(progress: Progress) -> Iterator[Callable[[float], object]]:
-    if progress is None or progress is False:
-        yield lambda _: None
-    elif progress is True:
-        from tqdm.auto import tqdm
-
-        with tqdm(total=100, bar_format="{l_bar}{bar}| {elapsed}<{remaining}") as bar:
-            yield lambda done: bar.update(int(100 * done) - bar.n)
-    elif callable(progress):
-        yield progress
-    else:
-        raise TypeError(f"progress must be True or a function of the fraction done, not {progress!r}")
+    return processors() if threads is None else checks.integer("threads", threads, 1, 1024)

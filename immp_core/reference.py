@@ -12,10 +12,12 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from immp_core._arrays import Floats
+from immp_core.support.arrays import Floats
 
 
 class System(Protocol):
+    """A `CustomModel` with a flat q and an array of masses is one."""
+
     masses: Floats
     epsilon: float
     beta: float
@@ -23,7 +25,7 @@ class System(Protocol):
     def constraints(self, q: Floats) -> tuple[Floats, Floats]:
         """ξ(q) and its Jacobian J."""
 
-    def potential(self, q: Floats, s: Floats) -> tuple[float, Floats, Floats]:
+    def energy(self, q: Floats, s: Floats) -> tuple[float, Floats, Floats]:
         """U(q, s) and its gradients in q and in s."""
 
     def curvature(self, q: Floats, directions: Floats) -> Floats:
@@ -41,7 +43,7 @@ class State(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Step:
+class ReferenceStep:
     system: System
     nu_bar: float
     dt: float
@@ -61,25 +63,25 @@ class Step:
         return None if moved is None else self.project(self.half_kick(moved))
 
     def accepts(self, state: State, proposal: State, uniform: float) -> bool:
-        return math.log(uniform) < self.energy(state) - self.energy(proposal)
+        return math.log(uniform) < self.hamiltonian(state) - self.hamiltonian(proposal)
 
     def retraces(self, state: State, proposal: State) -> bool:
         """Whether the step run backwards finds its start. Without this check, long steps are biased."""
         back = self.drift(self.half_kick(proposal.reversed()))
         return back is not None and self.thermal_share((back.q - state.q) / self.dt) < 1e-6
 
-    def energy(self, state: State) -> float:
+    def hamiltonian(self, state: State) -> float:
         """βH."""
         q, v, s, u = state
         kinetic = self.system.masses @ v**2 + (self.nu_bar**2 * u @ u if self.nu_bar < math.inf else 0)
         jacobian = self.system.constraints(q)[1]
         log_det = np.linalg.slogdet(self.gram(jacobian, jacobian))[1]
         fixman = log_det / 2 if self.fixman in ("force", "metropolis") else 0
-        return float(self.system.beta * (kinetic / 2 + self.system.potential(q, s)[0]) + fixman)
+        return float(self.system.beta * (kinetic / 2 + self.system.energy(q, s)[0]) + fixman)
 
     def half_kick(self, state: State) -> State:
         q, v, s, u = state
-        _, grad_q, grad_s = self.system.potential(q, s)
+        _, grad_q, grad_s = self.system.energy(q, s)
         if self.fixman == "force":
             jacobian = self.system.constraints(q)[1]
             directions = np.linalg.solve(self.gram(jacobian, jacobian), jacobian / self.system.masses)

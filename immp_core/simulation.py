@@ -5,12 +5,12 @@ from typing import Self
 
 from numpy.typing import ArrayLike
 
-from immp_core._checkpoint import read_checkpoint
-from immp_core._engine import Settings
-from immp_core._recording import Recording
-from immp_core._sampler import Sampler
-from immp_core.kernels._tape import DRIFT
-from immp_core.models._model import Model
+from immp_core.checkpoint import read_checkpoint
+from immp_core.integrators.base import StepSettings
+from immp_core.kernels.run_log import DRIFT
+from immp_core.models.base import Model
+from immp_core.recording import Recording
+from immp_core.sampler import Sampler
 from immp_core.trace import Trace
 
 
@@ -33,6 +33,7 @@ class Simulation(Sampler):
         s, u: A curved model's starting fast variables and their rates, where q and v leave them free.
         start: "equilibrium", or at rest and "cold" or "plucked".
         substeps: The number of leapfrog steps into which each Hamiltonian step is split.
+        method: How the model is stepped. "immp" is the only one.
     """
 
     def __init__(
@@ -52,8 +53,9 @@ class Simulation(Sampler):
         u: ArrayLike | None = None,
         start: str = "equilibrium",
         substeps: int = 1,
+        method: str = "immp",
     ) -> None:
-        settings = Settings(nu_bar, dt, gamma, gamma_z, metropolis, fixman, substeps)
+        settings = StepSettings(nu_bar, dt, gamma, gamma_z, metropolis, fixman, substeps, method)
         self._begin(model, settings, 1, seed, start, q, v, s, u)
 
     def run(self, steps: int, every: int = 1, keep_positions: bool = False) -> Trace:
@@ -65,13 +67,13 @@ class Simulation(Sampler):
         replicas = self._replicas
         recording = Recording(replicas, steps, every, keep_positions)
         for stop in recording.stops():
-            replicas.engine.advance(replicas.state, recording.tape(stop))
+            replicas.integrator.advance(replicas.state, recording.log(stop))
         return recording.trace()
 
     @property
     def energy(self) -> float:
         """The total energy βH, in kT."""
-        return float(self._replicas.engine.energy(self._replicas.state)[0])
+        return float(self._replicas.integrator.energy(self._replicas.state)[0])
 
     @property
     def energy_drift(self) -> float:

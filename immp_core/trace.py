@@ -1,17 +1,21 @@
 """The record of a run."""
 
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from immp_core._arrays import Flags, Floats, Integers
-from immp_core._xarray import to_tree
-from immp_core.kernels._tape import ACCEPTED, DIVERGED, OUTCOMES, STEPS
+from immp_core.kernels.run_log import ACCEPTED, DIVERGED, OUTCOMES, STEPS
+from immp_core.support.arrays import Flags, Floats, Integers
+from immp_core.xarray_tree import to_tree
 
 if TYPE_CHECKING:
     import xarray
+
+# Stan and PyMC call a proposal divergent beyond this energy error.
+_DIVERGENT_ERROR = 1000.0
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -90,7 +94,32 @@ class Trace:
         `energy`, `energy_error`, `energy_drift`, each proposal's `acceptance_rate` and `diverging`, and
         `weight`, which ArviZ ignores. A name that a file could not hold is changed, and kept as `long_name`.
         """
-        return to_tree(self)
+        lead = (slice(None),) if self.energy_error.ndim == 2 else (None,)
+        error, weights = self.energy_error[lead], self.weights[lead]
+        if weights.size and weights.max() > weights.min():
+            warnings.warn(
+                "these samples are exact only with their weights, which ArviZ ignores: "
+                "for its summaries and plots, run with fixman='force' or 'metropolis'",
+                RuntimeWarning,
+                stacklevel=2,
+            )
+        statistics = {
+            "energy_error": error,
+            "energy_drift": self.energy_drift[lead],
+            "acceptance_rate": np.exp(-np.maximum(error, 0)) * ~self._held,
+            "diverging": (error > _DIVERGENT_ERROR) | self._held,
+            "weight": weights,
+        }
+        if self.energy is not None:
+            statistics["energy"] = self.energy[lead]
+        attributes = {
+            "inference_library": "immp-explorer",
+            "steps": self.steps,
+            "diverged": int(self.diverged),
+        }
+        observed = {name: series[lead] for name, series in self._series.items()}
+        positions = None if self.positions is None else self.positions[lead]
+        return to_tree(self.time, observed, positions, statistics, attributes)
 
     def __getitem__(self, name: str) -> Floats:
         if name not in self._series:

@@ -4,12 +4,12 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
-from immp_core import _checks
-from immp_core._critical import StepFinder, check_acceptance, check_samples, exact_critical_step
-from immp_core._engine import Settings
-from immp_core._slow_motion import largest_penalty
-from immp_core.models._harmonic import HarmonicChain
-from immp_core.models._model import Model, check_model
+from immp_core.analysis.critical_step import StepFinder, check_acceptance, check_samples, exact_critical_step
+from immp_core.analysis.slow_motion import largest_penalty
+from immp_core.integrators.base import StepSettings
+from immp_core.models.base import Model, check_model
+from immp_core.models.chains.harmonic import HarmonicChain
+from immp_core.support import checks
 
 _RUNG = math.sqrt(2)
 _MOST_RUNGS = 60
@@ -40,7 +40,7 @@ class Tuning:
 
     def nu_bar_for(self, dt: float) -> float:
         """The penalty for a shorter step. With ν̄ ∝ δt the scheme converges at second order."""
-        return self.nu_bar * _checks.real("dt", dt, 0, self.dt, above=True) / self.dt
+        return self.nu_bar * checks.real("dt", dt, 0, self.dt, above=True) / self.dt
 
 
 def critical_dt(
@@ -57,8 +57,8 @@ def critical_dt(
     The harmonic chain's is exact. Others are measured on `samples` independent states, by default 2,048 or
     fewer of a large model, which gives 1 to 3 %.
     """
-    nu_bar = Settings(nu_bar, 1.0, fixman=fixman).nu_bar
-    acceptance, seed = check_acceptance(acceptance), _checks.seed(seed)
+    nu_bar = StepSettings(nu_bar, 1.0, fixman=fixman).nu_bar
+    acceptance, seed = check_acceptance(acceptance), checks.seed(seed)
     samples = check_samples(check_model(model), samples)
     if isinstance(model, HarmonicChain):
         return exact_critical_step(model, nu_bar, acceptance).dt
@@ -80,9 +80,9 @@ def tune(
     chain's centre and longest wave, or another model's observables, and any motion that the penalty brings
     within five times their time scale. The other arguments are those of `critical_dt`.
     """
-    acceptance, seed = check_acceptance(acceptance), _checks.seed(seed)
-    slowdown = _checks.real("slowdown", slowdown, 1, 1000, above=True)
-    Settings(0.0, 1.0, fixman=fixman)  # refuses a bad mode before anything is drawn
+    acceptance, seed = check_acceptance(acceptance), checks.seed(seed)
+    slowdown = checks.real("slowdown", slowdown, 1, 1000, above=True)
+    StepSettings(0.0, 1.0, fixman=fixman)  # refuses a bad mode before anything is drawn
     finder = StepFinder(model, check_samples(check_model(model), samples), seed, fixman)
 
     def step_at(nu_bar: float) -> tuple[float, float]:

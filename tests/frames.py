@@ -1,4 +1,4 @@
-"""Reads the messages of app/streaming/_frame.py."""
+"""Reads the messages of app/frames/frame.py."""
 
 import json
 import struct

@@ -1,5 +1,7 @@
 // Keeps the setting in the address, and gives each screen and each step of a lesson an entry in the history.
 
+import { once } from "./dom.js"
+
 // Browsers limit how often the address may change; WebKit throws beyond that.
 const SETTLING_MS = 200
 const RETRY_MS = 2000
@@ -11,7 +13,7 @@ const placeOf = ({ screen, study, model, lesson, step }) =>
   screen === "studies" ? `studies/${study}` : `${model}/${lesson && `${lesson}/${step}`}`
 
 /** `restore(query)` asks the server for an entry's setting; call `restored` with each of its answers. */
-function createAddress(restore) {
+export function createAddress(restore) {
   // An entry may be left before its last change has been written to it.
   const lastQueries = new Map()
   const warn = once(console.warn)

@@ -1,8 +1,11 @@
 // The status sentence and the cards of plots; plays frames and acknowledges them once painted.
 
-function legendItem({ label, color, style }) {
-  return h("span", { class: "key" }, h("i", { class: style, style: `--color: ${color}` }), label)
-}
+import { announce, h, legendItem, once, setText, whenIdle } from "./dom.js"
+import { typeset } from "./formulas.js"
+import { createPin } from "./ghosts.js"
+import { createFinder, createReel, figuresByKey, play, skipIdleRestyling } from "./player.js"
+import { addGesture } from "./touch.js"
+import { watchZoom } from "./zoom.js"
 
 const TURNS = { ArrowLeft: [-0.2, 0], ArrowRight: [0.2, 0], ArrowUp: [0, -0.2], ArrowDown: [0, 0.2] }
 

@@ -1,5 +1,7 @@
-// Says what has become of the connection, and brings the page back. The other end is app/hosting/_visit.py.
+// Says what has become of the connection, and brings the page back. The other end is app/connection/visit.py.
 // The address always holds the setting, so coming back is a reload, once the server answers and has room.
+
+import { h } from "./dom.js"
 
 const ASIDE = '{"msgtype":"IMMP"'
 const [STOPPING, TOO_LARGE, FULL, DISPLACED, FAILED] = [1001, 1009, 4001, 4002, 4003]
@@ -38,7 +40,9 @@ const memory = {
   keep(values) {
     try {
       sessionStorage.setItem("immp-connection", JSON.stringify(values))
-    } catch {}
+    } catch {
+      // The page then reconnects without saying that it has.
+    }
   },
   take() {
     try {
@@ -89,7 +93,7 @@ function onSocket(callback) {
   }
 }
 
-function watchConnection({ visitors, messageBytes, timeoutSeconds }, full) {
+export function watchConnection({ visitors, messageBytes, timeoutSeconds }, full) {
   const before = memory.take()
   let failures = before.failures ?? 0
   let [heard, lost, leaving, idle] = [false, false, false, false]

@@ -1,12 +1,14 @@
 // One control for each kind of setting. Each gives {element, show(value), refuse(message)}.
 // Values travel as text in both directions; the server reads and checks them.
 
+import { h, setText } from "./dom.js"
+
 // The server's echo of an earlier position must not pull a moving slider back.
 const ECHO_SILENCE_MS = 400
 
 const toNumber = (text) => (text === "inf" ? Infinity : Number(text))
 
-function readable(text) {
+export function readable(text) {
   if (text === "") return ""
   const value = toNumber(text)
   if (value === Infinity) return "∞"
@@ -33,7 +35,7 @@ function position(stops, value) {
 /** A lesson sets these variables on the controls that its task is about. */
 const emphasis = (field) => `--free: var(--free-${field.name}, 0)`
 
-function numberControl(field, send) {
+export function numberControl(field, send) {
   const name = `${field.label} ${field.symbol}`.trim()
   const help = h("p", { class: "help", id: `${field.name}-help` }, field.help)
   const box = h("input", {
@@ -133,11 +135,11 @@ function switchControl(field, send) {
   return { element: h("label", attributes, input, field.label), show }
 }
 
-function choiceControl(field, send) {
+export function choiceControl(field, send) {
   const options = field.options.map(([value, title]) => h("option", { value }, title))
   const select = h("select", { id: field.name, onchange: () => send(select.value) }, options)
   const attributes = { class: "control choice", title: field.help, "data-setting": field.name, style: emphasis(field) }
   return { element: h("div", attributes, labelFor(field, select.id), select), show: (text) => (select.value = text) }
 }
 
-const CONTROLS = { number: numberControl, switch: switchControl, choice: choiceControl }
+export const CONTROLS = { number: numberControl, switch: switchControl, choice: choiceControl }

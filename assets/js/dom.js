@@ -1,7 +1,7 @@
 // Small helpers that every component shares.
 
 /** An element. Children that are strings become text nodes, never markup. */
-function h(tag, attributes = {}, ...children) {
+export function h(tag, attributes = {}, ...children) {
   const element = document.createElement(tag)
   for (const [name, value] of Object.entries(attributes)) {
     if (name.startsWith("on")) element.addEventListener(name.slice(2), value)
@@ -13,18 +13,22 @@ function h(tag, attributes = {}, ...children) {
 }
 
 /** An element that holds the project's own markup: typeset formulas and icons. */
-function markup(tag, attributes, html) {
+export function markup(tag, attributes, html) {
   const element = h(tag, attributes)
   element.innerHTML = html
   return element
 }
 
-function setText(element, text) {
+export function legendItem({ label, color, style }) {
+  return h("span", { class: "key" }, h("i", { class: style, style: `--color: ${color}` }), label)
+}
+
+export function setText(element, text) {
   if (element.textContent !== text) element.textContent = text
 }
 
 /** For a fault that would repeat with every frame or click. */
-function once(action) {
+export function once(action) {
   let done = false
   return (...details) => {
     if (!done) action(...details)
@@ -33,12 +37,12 @@ function once(action) {
 }
 
 /** Tell the components around this one, across shadow roots. */
-function announce(element, name, detail) {
+export function announce(element, name, detail) {
   element.dispatchEvent(new CustomEvent(name, { detail, bubbles: true, composed: true }))
 }
 
 /** Call back once the component is on a page that has finished loading; earlier messages would be lost. */
-function whenIdle(model, view, callback) {
+export function whenIdle(model, view, callback) {
   const timer = setInterval(() => {
     // In a notebook the document as a whole never becomes idle.
     if (!view.el.isConnected || !(view.model.document?.is_idle || view.root.has_finished())) return
@@ -50,7 +54,7 @@ function whenIdle(model, view, callback) {
   model.on("remove", () => clearInterval(timer))
 }
 
-function saveFile({ name, text }) {
+export function saveFile({ name, text }) {
   const href = URL.createObjectURL(new Blob([text]))
   h("a", { href, download: name }).click()
   setTimeout(() => URL.revokeObjectURL(href), 60_000)
@@ -58,7 +62,7 @@ function saveFile({ name, text }) {
 }
 
 /** Changes a Bokeh model in this browser only. A notebook would pass on even an unsynchronised change. */
-function setLocally(model, name, value) {
+export function setLocally(model, name, value) {
   model.setv({ [name]: value }, { silent: true })
   model.properties[name].change.emit()
   model.change.emit()

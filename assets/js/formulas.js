@@ -1,5 +1,7 @@
 // Makes MathML's accents legible in every browser. WebKit shrinks a bar or a dot until it vanishes.
 
+import { markup } from "./dom.js"
+
 // What \bar and \overline put above their argument.
 const BARS = ["\u00af", "\u2015"]
 const DOTS = ["\u02d9", "\u00a8"]
@@ -15,7 +17,7 @@ function barred(base) {
 }
 
 /** An element that holds the project's own markup, with formulas in it. */
-function typeset(tag, attributes, html) {
+export function typeset(tag, attributes, html) {
   const element = markup(tag, attributes, html)
   for (const over of element.querySelectorAll("mover")) {
     const [base, accent] = over.children

@@ -1,5 +1,8 @@
 // Pins copies of the present curves behind the live ones. They exist in the browser only.
 
+import { announce, h, legendItem, setLocally, setText } from "./dom.js"
+import { figuresByKey, LOCAL, moveRange } from "./player.js"
+
 const GHOST = "#868e99"
 
 function ghostOf(renderer) {
@@ -39,7 +42,7 @@ function pinFigure(figure, names) {
   }
 }
 
-function createPin(cards, specs, view) {
+export function createPin(cards, specs, view) {
   let undo = []
   const pin = () => {
     // The shell knows the settings.

@@ -1,9 +1,13 @@
 // The Lessons menu, and the open step beside the plots. The server judges tasks; progress is kept in the tab.
 
+import { h, once, setText } from "./dom.js"
+import { typeset } from "./formulas.js"
+import { createMenu, prefersStillness } from "./menu.js"
+
 // A slider that only sweeps through the right answer has not found it.
 const HOLD_MS = 600
 
-function createProgress() {
+export function createProgress() {
   // An embedded page may be refused storage, and any page may run out of it.
   const warn = once((error) => console.warn("Progress in the lessons will last only until a reload.", error))
   let records = {}
@@ -132,7 +136,7 @@ function createStep(shown, progress, open, setScene) {
   return { element, title, judge }
 }
 
-function createLessons(model, command) {
+export function createLessons(model, command) {
   const progress = createProgress()
   const element = h("aside", { class: "lesson", "aria-label": "Lesson", hidden: true })
   const menu = createMenu("Lessons", [h("p", { class: "help" }, "Loading…")], () => command("list-lessons"))

@@ -1,9 +1,11 @@
 // A button that opens a small list, and the other helpers of the header.
 
-const prefersStillness = () => matchMedia("(prefers-reduced-motion: reduce)").matches
+import { h, setText } from "./dom.js"
+
+export const prefersStillness = () => matchMedia("(prefers-reduced-motion: reduce)").matches
 
 /** The browser closes a popover on Escape or a click elsewhere, and puts it next in the tab order. */
-function createMenu(label, items, onOpen = () => {}) {
+export function createMenu(label, items, onOpen = () => {}) {
   const list = h("div", { class: "menu", popover: true, role: "group", "aria-label": label }, items)
   const button = h("button", { class: "opener" }, label)
   button.popoverTargetElement = list
@@ -23,7 +25,7 @@ function createMenu(label, items, onOpen = () => {}) {
 }
 
 /** Speaks the status when its kind changes, or once it has settled after the user changed something. */
-function createAnnouncer() {
+export function createAnnouncer() {
   const QUIET_MS = 1200
   const element = h("p", { class: "unseen announcer", role: "status" })
   let [sentence, kind, timer] = ["", null, null]

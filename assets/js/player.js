@@ -1,6 +1,6 @@
-// Unpacks frames (see app/streaming/_frame.py) into Bokeh sources and ranges.
+// Unpacks frames (see app/frames/frame.py) into Bokeh sources and ranges.
 
-const LOCAL = { sync: false }
+export const LOCAL = { sync: false }
 
 /** The frames in a message, in order. */
 function unpack(packet) {
@@ -26,7 +26,7 @@ function unpack(packet) {
 }
 
 /** Shows a message's frames at their spacing. A new message overtakes the last, so a slider never waits. */
-function createReel(show) {
+export function createReel(show) {
   let waiting = []
   let timer
   const advance = () => {
@@ -48,13 +48,13 @@ function image(values, shape) {
 }
 
 /** Whether the user has moved a range: away from where frames put it, or at all if they never have. */
-const isZoomed = (range) =>
+export const isZoomed = (range) =>
   range.reset_start == null
     ? range.have_updated_interactively
     : range.start !== range.reset_start || range.end !== range.reset_end
 
 /** A zoomed range stays as the user left it. */
-function moveRange(range, wanted) {
+export function moveRange(range, wanted) {
   range.wanted = wanted
   const [low, high] = range.pinned ?? wanted
   const [start, end] = wanted[0] < wanted[1] ? [Math.min(low, wanted[0]), Math.max(high, wanted[1])] : wanted
@@ -63,7 +63,7 @@ function moveRange(range, wanted) {
 }
 
 /** Looks up the Bokeh models under `root` by name. */
-function createFinder(root) {
+export function createFinder(root) {
   const named = new Map()
   return (name) => {
     if (!named.has(name)) for (const model of root.references()) named.set(model.name, model)
@@ -72,13 +72,13 @@ function createFinder(root) {
 }
 
 /** The figures under `root`, each by the key of its plot, with which its sources' names begin. */
-function figuresByKey(root) {
+export function figuresByKey(root) {
   const figures = [...root.references()].filter((part) => part.renderers && part.x_range)
   const keyOf = ({ renderers }) => renderers.find((part) => part.data_source?.name)?.data_source.name.split(".")[0]
   return new Map(figures.map((figure) => [keyOf(figure), figure]))
 }
 
-function play(frame, find) {
+export function play(frame, find) {
   for (const [name, ends] of Object.entries(frame.ranges ?? {})) moveRange(find(name), ends)
   for (const [name, data] of Object.entries(frame.sources ?? {})) {
     find(name).setv({ data }, { ...LOCAL, check_eq: false })
@@ -89,7 +89,7 @@ function play(frame, find) {
  * At each paint Bokeh rewrites stylesheets, mostly with the same text, and the browser then restyles the plot.
  * Skipping the rewrites that change nothing saves a fifth of the cost of a frame.
  */
-function skipIdleRestyling(root) {
+export function skipIdleRestyling(root) {
   for (const view of root.views.all_views()) {
     for (const sheet of Object.values(view).filter((part) => part?.el instanceof HTMLStyleElement)) {
       const update = sheet._update?.bind(sheet)

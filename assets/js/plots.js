@@ -1,7 +1,7 @@
 // Draws a study's charts, each a Bokeh document of its own, into the `.plot` elements of its markup.
 
 /** Resolves to a function that removes them again. */
-async function drawPlots(root, json) {
+export async function drawPlots(root, json) {
   const items = JSON.parse(json)
   const removers = []
   for (const [index, place] of [...root.querySelectorAll(".plot")].entries()) {

@@ -1,5 +1,7 @@
 // Thick lines for a projector. Bokeh takes type sizes from CSS, but the width of a curve only from its model.
 
+import { setLocally } from "./dom.js"
+
 const PROJECTED = { line_width: 2, size: 1.4 }
 const ordinaryLooks = new WeakMap()
 
@@ -15,7 +17,7 @@ function projectGlyph(glyph, on) {
 }
 
 /** Restyles the plots that are drawn inside an element, across shadow roots. */
-function projectPlots(root, on) {
+export function projectPlots(root, on) {
   const isInside = (node) => node != null && (node === root || isInside(node.parentNode ?? node.host))
   for (const plot of Bokeh.index.all_views()) {
     if (!plot.frame || !isInside(plot.el)) continue

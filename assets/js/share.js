@@ -1,5 +1,8 @@
 // The Share menu: links, embedding, files and code.
 
+import { h, saveFile, setText } from "./dom.js"
+import { createMenu } from "./menu.js"
+
 /** Plain http has no navigator.clipboard, and a frame may be refused it. */
 async function copyText(text, parent) {
   try {
@@ -68,7 +71,7 @@ function mendAddress() {
   if (mended !== location.href) location.replace(mended)
 }
 
-function createShare(model, { command, query, notify, look }) {
+export function createShare(model, { command, query, notify, look }) {
   if (model.owns_page) mendAddress()
   const toast = h("p", { class: "toast", role: "status" })
   let fading = null

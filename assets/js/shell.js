@@ -1,5 +1,13 @@
 // The frame around a screen: header, notices and the panel of controls.
 
+import { createAddress } from "./address.js"
+import { CONTROLS, readable } from "./controls.js"
+import { h, markup, once, setText, whenIdle } from "./dom.js"
+import { createLessons } from "./lessons.js"
+import { createAnnouncer, prefersStillness } from "./menu.js"
+import { projectPlots } from "./projector.js"
+import { createShare } from "./share.js"
+
 const icon = (path) => markup("span", { class: "icon", "aria-hidden": "true" }, `<svg viewBox="0 0 16 16">${path}</svg>`)
 const ICONS = {
   play: '<path d="M4 2l10 6-10 6z"/>',

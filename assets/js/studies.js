@@ -1,5 +1,9 @@
 // The Studies screen: the list of studies, the form of one, its progress and its result.
 
+import { choiceControl, CONTROLS, numberControl } from "./controls.js"
+import { announce, h, saveFile, setText, whenIdle } from "./dom.js"
+import { drawPlots } from "./plots.js"
+
 const DOWNLOADS = { csv: "Data (CSV)", "excel.csv": "Data for Excel", html: "Figure (HTML)", json: "Settings (JSON)" }
 const VERDICT_MARKS = { confirmed: "✓", "partly confirmed": "±", "not confirmed": "✗", inconclusive: "?" }
 

@@ -1,5 +1,7 @@
 // Plucking the chain and exciting its modes, by mouse, finger or keyboard.
 
+import { h, setText } from "./dom.js"
+
 const FINGER_REACH = 32
 const LEAST_DRAG = 5
 const SENDING_MS = 40
@@ -127,7 +129,7 @@ const GESTURES = {
   },
 }
 
-function addGesture(card, spec, view, find, send) {
+export function addGesture(card, spec, view, find, send) {
   const { add, hint, keys } = GESTURES[spec.gesture]
   const figure = card.querySelector(".figure")
   Object.assign(figure, { tabIndex: 0, role: "application", ariaLabel: `${spec.title}: ${keys}` })

@@ -1,5 +1,8 @@
 // Says when a zoomed or panned plot shows none of its data, and offers the way back.
 
+import { h } from "./dom.js"
+import { isZoomed } from "./player.js"
+
 const LOOKING_MS = 300
 
 /** Whether a straight stroke meets the unit square (Liang and Barsky's clipping). */
@@ -47,7 +50,7 @@ function shareOf({ start, end }, scale) {
 }
 
 /** Whether there are data, and all of them lie outside the axes. */
-function hidesItsData(figure) {
+export function hidesItsData(figure) {
   const shares = [shareOf(figure.x_range, figure.x_scale), shareOf(figure.y_range, figure.y_scale)]
   let hasData = false
   for (const { glyph, data_source: source } of figure.renderers) {
@@ -64,7 +67,7 @@ function hidesItsData(figure) {
 }
 
 /** Looks at a card's figure a few times a second, but only while it is zoomed. Returns the way to stop. */
-function watchZoom(card, figure) {
+export function watchZoom(card, figure) {
   const ranges = [figure.x_range, figure.y_range]
   const onclick = () => {
     figure.reset.emit()

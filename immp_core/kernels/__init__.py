@@ -1,1 +1,1 @@
-"""The compiled steps and what they are built from."""
+"""The compiled steps. They release the GIL, and `immp_core/reference.py` is what they must do."""

@@ -1,1 +1,1 @@
-"""One file a model: parameters, forces, equilibrium draw, observables."""
+"""The built-in models. They give physics and exact laws, and know nothing of how they are stepped."""

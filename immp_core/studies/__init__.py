@@ -3,21 +3,21 @@
 from collections.abc import Mapping
 from types import MappingProxyType
 
-from immp_core.studies._acceptance import acceptance
-from immp_core.studies._autocorrelation import autocorrelation
-from immp_core.studies._consistency import consistency
-from immp_core.studies._convergence import convergence
-from immp_core.studies._densities import densities
-from immp_core.studies._efficiency import efficiency
-from immp_core.studies._energy_error import energy_error
-from immp_core.studies._entropy import entropy
-from immp_core.studies._parameter import Parameter
-from immp_core.studies._result import Chart, Curve, Finding, StudyResult
-from immp_core.studies._same_noise import same_noise
-from immp_core.studies._scaling import scaling
-from immp_core.studies._stiff_limit import stiff_limit
-from immp_core.studies._study import Study
-from immp_core.studies._transitions import transitions
+from immp_core.studies.experiments.acceptance import acceptance
+from immp_core.studies.experiments.autocorrelation import autocorrelation
+from immp_core.studies.experiments.consistency import consistency
+from immp_core.studies.experiments.convergence import convergence
+from immp_core.studies.experiments.densities import densities
+from immp_core.studies.experiments.efficiency import efficiency
+from immp_core.studies.experiments.energy_error import energy_error
+from immp_core.studies.experiments.entropy import entropy
+from immp_core.studies.experiments.same_noise import same_noise
+from immp_core.studies.experiments.scaling import scaling
+from immp_core.studies.experiments.stiff_limit import stiff_limit
+from immp_core.studies.experiments.transitions import transitions
+from immp_core.studies.parameter import Parameter
+from immp_core.studies.result import Chart, Curve, Finding, StudyResult
+from immp_core.studies.study import Study
 
 #: Every study by its name, in the order of the paper's experiments and then its proofs.
 STUDIES: Mapping[str, Study] = MappingProxyType(

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from immp_app import Settings
-from immp_app._dashboard import _SCREENS, CATALOG
-from immp_app.live._scene import Scene
-from immp_app.streaming._director import Cue
+from immp_app.live.scene import Scene
+from immp_app.ui.screens.live import live_screen
+from immp_app.ui.screens.renderer import FrameRequest
 from tests.frames import split
 
 
@@ -22,26 +22,26 @@ def unpack(message):
     return frames
 
 
-class Rehearsal:
-    """Drives a screen's director by hand, and keeps what a browser would be showing."""
+class HeadlessScreen:
+    """Drives a screen's renderer by hand, and keeps what a browser would be showing."""
 
     def __init__(self, **values):
         self.settings = Settings(**values)
-        screen = _SCREENS[CATALOG[self.settings.model].family](self.settings)
-        self.director, self._plots = screen._director, screen._keys
+        screen = live_screen(self.settings)
+        self.renderer, self._plots = screen._renderer, screen._keys
         self.shown = {"sources": {}, "ranges": {}, "readouts": {}, "marks": {}, "page": {}}
         self.set()
 
     @property
     def run(self):
-        return self.director.run
+        return self.renderer.run
 
     @property
     def status(self):
-        return self.director.status
+        return self.renderer.status
 
     def frame(self, *actions):
-        message = self.director.render(Cue(self._scene, self._plots, actions))
+        message = self.renderer.render(FrameRequest(self._scene, self._plots, actions))
         self.frames = unpack(message or b"")
         for frame in self.frames:
             for section, shown in self.shown.items():
@@ -56,15 +56,15 @@ class Rehearsal:
     def advance(self, steps):
         return self.frame(lambda run: run.advance(steps))
 
-    def survey(self, task, pieces):
+    def measure(self, task, pieces):
         for _ in range(pieces):
             task.advance()
         return self.frame(lambda run: None)
 
 
 @pytest.fixture
-def rehearse(caplog):
-    yield lambda **values: Rehearsal(**{"playing": False, **values})
+def headless(caplog):
+    yield lambda **values: HeadlessScreen(**{"playing": False, **values})
     assert [record.getMessage() for record in caplog.get_records("call")] == []
 
 

@@ -7,9 +7,9 @@ from pathlib import Path
 import pytest
 
 import immp_core as immp
-from immp_app.streaming._pace import STEP_BUDGET
-from immp_core import _clock
-from immp_core.studies._sampling_trial import CHAINS, trial
+from immp_app.frames.pace import STEP_BUDGET
+from immp_core.studies.sampling_trial import CHAINS, trial
+from immp_core.support.clock import Stopwatch
 
 TICK = 1 / 64
 
@@ -38,7 +38,7 @@ class Machine:
 def machine(monkeypatch):
     def install(tick=TICK):
         made = Machine(tick)
-        monkeypatch.setattr(_clock, "time", made)
+        monkeypatch.setattr("immp_core.support.clock.time", made)
         return made
 
     return install
@@ -58,15 +58,15 @@ def charge(monkeypatch, owner, clock, seconds_a_step):
 def test_short_work_is_timed_finely_and_a_long_wait_is_left_out(machine, tick):
     clock = machine(tick)
     for seconds in (0.0004, 0.003, 0.011, 0.02, 0.007, 0.3):
-        watch = _clock.Stopwatch()
+        watch = Stopwatch()
         clock.work(seconds)
         assert watch.seconds == pytest.approx(seconds, abs=1e-5)
         clock.wait(5)
         assert watch.seconds == pytest.approx(seconds, abs=2 * tick + 1e-5)
 
 
-def test_frames_keep_to_their_budget(rehearse, machine, monkeypatch):
-    clock, page, taken = machine(), rehearse(twin="off", n=10, speed=100_000, playing=True), []
+def test_frames_keep_to_their_budget(headless, machine, monkeypatch):
+    clock, page, taken = machine(), headless(twin="off", n=10, speed=100_000, playing=True), []
     charge(monkeypatch, immp.Simulation, clock, STEP_BUDGET / 100.5)
     for _ in range(30):
         clock.wait(0.023)
@@ -86,7 +86,7 @@ def test_a_gain_for_each_second_is_right_for_a_trial_shorter_than_a_tick(machine
 
 
 def test_the_real_clock_leaves_out_sleep():
-    watch = _clock.Stopwatch()
+    watch = Stopwatch()
     time.sleep(0.2)
     assert 0 < watch.seconds < 0.1
 
@@ -95,8 +95,9 @@ def test_nothing_that_paces_or_times_reads_a_coarse_clock_itself():
     root = Path(__file__).parents[2]
     files = [
         *root.glob("app/live/*.py"),
-        *root.glob("app/streaming/*.py"),
-        *root.glob("immp_core/studies/*.py"),
+        *root.glob("app/frames/*.py"),
+        *root.glob("app/ui/screens/*.py"),
+        *root.glob("immp_core/studies/**/*.py"),
     ]
     coarse = re.compile(r"\b(thread_time|process_time|monotonic)\(")
     assert [file.name for file in files if coarse.search(file.read_text(encoding="utf-8"))] == []

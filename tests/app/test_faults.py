@@ -8,14 +8,14 @@ import pytest
 
 import immp_core as immp
 from immp_app import Settings
-from immp_app.lessons._tutor import with_scene
-from immp_app.live import _acceptance, _chain, _warmup
-from immp_app.plots._spectrum import Spectrum
-from immp_app.screens import _studies
-from immp_app.streaming._workers import RUNNING
-from immp_app.studies._autotune import AutoTune
-from immp_app.studies._pool import Job
-from immp_app.studies._report import Exhibit
+from immp_app.frames.workers import RUNNING
+from immp_app.jobs.autotune import AutoTune
+from immp_app.jobs.pool import Job
+from immp_app.lessons.tutor import with_scene
+from immp_app.live import acceptance, chain, warmup
+from immp_app.plots.spectrum import Spectrum
+from immp_app.reports.report import RenderedResult
+from immp_app.ui.screens import studies
 from tests.loops import run_async
 
 
@@ -37,62 +37,62 @@ def logged(caplog):
 
 
 def measure(page, *tasks):
-    """Let the survey run, as frames would, until the tasks with these roles have a result or have failed."""
-    survey = page.run.survey
-    survey.drop(*set(survey._tasks) - set(tasks))
+    """Measure, as frames would, until the tasks with these roles have a result or have failed."""
+    measurements = page.run.measurements
+    measurements.drop(*set(measurements._tasks) - set(tasks))
     while not all(
         task.done or getattr(task, "result", None) or getattr(task, "histograms", None)
-        for _, task in survey._tasks.values()
+        for _, task in measurements._tasks.values()
     ):
-        page.director.measure(page.run, ("length", "map", "spectrum"))
+        page.renderer.measure(page.run, ("length", "map", "spectrum"))
     return page.frame(lambda run: None)
 
 
 @pytest.mark.parametrize(
     ("model", "role", "owner", "name", "cards"),
     [
-        ("harmonic", "census", immp, "Ensemble", {"length", "midpoint"}),
-        ("harmonic", "rate", _acceptance, "_measure", {"acceptance"}),
-        ("harmonic", "grid", _acceptance, "_exact_column", {"map"}),
-        ("double-well", "spectrum", _chain, "_spectrum", {"spectrum"}),
-        ("ellipse", "census", immp, "Ensemble", {"histogram", "ratio"}),
-        ("ellipse", "verlet", _acceptance, "_measure", {"acceptance"}),
+        ("harmonic", "histograms", immp, "Ensemble", {"length", "midpoint"}),
+        ("harmonic", "rate", acceptance, "_measure", {"acceptance"}),
+        ("harmonic", "grid", acceptance, "_exact_column", {"map"}),
+        ("double-well", "spectrum", chain, "_spectrum", {"spectrum"}),
+        ("ellipse", "histograms", immp, "Ensemble", {"histogram", "ratio"}),
+        ("ellipse", "verlet", acceptance, "_measure", {"acceptance"}),
     ],
 )
-def test_a_failed_measurement(rehearse, monkeypatch, logged, model, role, owner, name, cards):
+def test_a_failed_measurement(headless, monkeypatch, logged, model, role, owner, name, cards):
     def failing():
         return {card for card, text in page.shown["readouts"].items() if "measurement failed" in text}
 
     # A crowd shares its histograms, and must not be handed a failed one again.
     monkeypatch.setattr(type(RUNNING), "pages", 30 if model == "ellipse" else 1)
-    page = rehearse(model=model, seed=77)
+    page = headless(model=model, seed=77)
     with monkeypatch.context() as broken:
         broken.setattr(owner, name, fail)
         for speed in (40, 50):
             measure(page, role)
             assert failing() == cards
-            assert not page.set(speed=speed).run.survey.failures()
+            assert not page.set(speed=speed).run.measurements.failures()
         measure(page, role)
     assert logged() == 1
     measure(page.advance(3).set(speed=60), role)
     assert (failing(), logged(), page.run.steps) == (set(), 0, 3)
 
 
-def test_a_measurement_that_fails_in_the_warm_up_leaves_the_page_running(rehearse, monkeypatch, logged):
-    monkeypatch.setattr(_warmup, "_warm", set())
-    monkeypatch.setattr(_acceptance, "_measure", fail)
-    page = measure(rehearse(model="ellipse"), "rate")
+def test_a_measurement_that_fails_in_the_warm_up_leaves_the_page_running(headless, monkeypatch, logged):
+    monkeypatch.setattr(warmup, "_warm", set())
+    monkeypatch.setattr(acceptance, "_measure", fail)
+    page = measure(headless(model="ellipse"), "rate")
     assert (page.status.level, logged()) == ("warning", 1)
     assert "could not be measured" in page.status.sentence
 
 
-def test_a_task_says_that_its_measurement_or_its_check_failed(rehearse, monkeypatch, logged):
-    page = rehearse(**with_scene({"lesson": "rejection"}) | {"playing": False})
+def test_a_task_says_that_its_measurement_or_its_check_failed(headless, monkeypatch, logged):
+    page = headless(**with_scene({"lesson": "rejection"}) | {"playing": False})
     with monkeypatch.context() as broken:
         broken.setattr(immp, "Ensemble", fail)
-        assert measure(page, "census").shown["page"]["task"]["note"].startswith("The measurement failed")
+        assert measure(page, "histograms").shown["page"]["task"]["note"].startswith("The measurement failed")
     assert page.set(dt=0.3).shown["page"]["task"]["lines"]
-    monkeypatch.setattr("immp_app.streaming._director.judge", fail)
+    monkeypatch.setattr("immp_app.ui.screens.renderer.judge", fail)
     assert page.advance(1).advance(1).shown["page"]["task"]["note"].startswith("Checking this task failed")
     assert logged() == 2
     assert page.frame(fail).shown["page"]["task"]["note"].startswith("Something went wrong")
@@ -101,8 +101,8 @@ def test_a_task_says_that_its_measurement_or_its_check_failed(rehearse, monkeypa
 
 
 @pytest.mark.parametrize("draw", [fail, lambda plot, run, frame: frame.range("planted", 0, float("nan"))])
-def test_a_plot_that_fails_says_so_and_the_others_go_on(rehearse, monkeypatch, logged, draw):
-    page = rehearse()
+def test_a_plot_that_fails_says_so_and_the_others_go_on(headless, monkeypatch, logged, draw):
+    page = headless()
     with monkeypatch.context() as broken:
         broken.setattr(Spectrum, "draw", draw)
         readouts = page.advance(2).advance(3).shown["readouts"]
@@ -112,8 +112,8 @@ def test_a_plot_that_fails_says_so_and_the_others_go_on(rehearse, monkeypatch, l
     assert page.set(speed=5).shown["readouts"]["spectrum"].startswith("Stable up to")
 
 
-def test_settings_that_a_model_refuses_are_named_and_are_no_fault(rehearse):
-    page = rehearse(model="ellipse", beta=1000, gravity=5)
+def test_settings_that_a_model_refuses_are_named_and_are_no_fault(headless):
+    page = headless(model="ellipse", beta=1000, gravity=5)
     assert page.status.sentence.startswith("Halted: with these settings, gravity must be")
     assert page.set(gravity=1).status.level == "good"
 
@@ -137,10 +137,10 @@ def test_advice_that_cannot_be_applied_is_reported(monkeypatch, logged):
 
 def test_a_failed_download_is_reported(monkeypatch, logged):
     sent = []
-    monkeypatch.setattr(_studies, "send", lambda _screen, message: sent.append(message))
-    monkeypatch.setattr(_studies, "report", fail)
-    screen = _studies.StudiesScreen(Settings(study="scaling"))
-    screen._exhibits["scaling"] = Exhibit("scaling", *[""] * 6)
+    monkeypatch.setattr(studies, "send", lambda _screen, message: sent.append(message))
+    monkeypatch.setattr(studies, "report", fail)
+    screen = studies.StudiesScreen(Settings(study="scaling"))
+    screen._results["scaling"] = RenderedResult("scaling", *[""] * 6)
     screen._handle_msg({"type": "download", "what": "html"})
     assert sent[-1]["status"]["sentence"].startswith("Nothing was downloaded")
     assert logged() == 1

@@ -8,11 +8,11 @@ from pathlib import Path
 
 import pytest
 
-from immp_app._cli import main
-from immp_app._links import from_query
-from immp_app.lessons._folders import lesson_files
-from immp_app.lessons._lesson import read_lesson
-from immp_app.sharing._settings_file import read_settings, served_settings
+from immp_app.cli.main import main
+from immp_app.lessons.lesson import read_lesson
+from immp_app.settings.file import read_settings, served_settings
+from immp_app.settings.locations import lesson_files
+from immp_app.sharing.links import from_query
 
 SAMPLE = (Path(__file__).parent / "data" / "settings-v1.yaml").read_text()
 SAVED = {

@@ -9,10 +9,10 @@ import yaml
 from hypothesis import given
 from hypothesis import strategies as st
 
-from immp_app.lessons import _markup
-from immp_app.lessons._folders import lesson_files
-from immp_app.lessons._lesson import read_lesson
-from immp_app.lessons._prose import quote_prose
+from immp_app.lessons import markup
+from immp_app.lessons.lesson import read_lesson
+from immp_app.lessons.prose import quote_prose
+from immp_app.settings.locations import lesson_files
 
 SAMPLE = Path(__file__).parent / "data" / "lesson-v1.yaml"
 LINES = {
@@ -70,8 +70,8 @@ AS_TYPED = [
 @pytest.mark.parametrize("text", AS_TYPED)
 def test_punctuation_in_a_sentence_is_punctuation(text, caplog):
     read = step(title=text, task=f"{text}  # a note", choices=f"\n      - {text}\n      - b")
-    assert (read.title, read.html["task"]) == (text, _markup.paragraphs(text))
-    assert read.choices == (_markup.line(text), "b")
+    assert (read.title, read.html["task"]) == (text, markup.paragraphs(text))
+    assert read.choices == (markup.line(text), "b")
     assert caplog.messages == []
 
 
@@ -87,7 +87,7 @@ def test_punctuation_in_a_sentence_is_punctuation(text, caplog):
 )
 def test_tex_in_double_quotes_is_tex(text):
     assert step(title=f'"{text}"').title == text
-    assert step(choices=f'["{text}", b]').choices[0] == _markup.line(text)
+    assert step(choices=f'["{text}", b]').choices[0] == markup.line(text)
 
 
 @pytest.mark.parametrize(
@@ -138,7 +138,7 @@ def test_what_may_be_a_comment_is_one_and_is_logged(caplog):
     ids=str,
 )
 def test_choices_in_brackets_end_where_their_author_ended_them(choices):
-    assert step(choices=f"[{', '.join(choices)}]").choices == tuple(map(_markup.line, choices))
+    assert step(choices=f"[{', '.join(choices)}]").choices == tuple(map(markup.line, choices))
 
 
 def test_brackets_may_be_tight_or_spread_over_lines():

@@ -10,13 +10,13 @@ import pytest
 from scipy.stats import norm
 
 import immp_app
-from immp_app._limits import read_limits
-from immp_app._links import from_query
-from immp_app._settings import from_text
-from immp_app.lessons._folders import lesson_files
-from immp_app.lessons._lesson import find_lesson, read_lesson
-from immp_app.lessons._measures import MEASURES
-from immp_app.lessons._tutor import find_step, judge, with_scene
+from immp_app.lessons.lesson import find_lesson, read_lesson
+from immp_app.lessons.measures import MEASURES
+from immp_app.lessons.tutor import find_step, judge, with_scene
+from immp_app.settings.declared import from_text
+from immp_app.settings.locations import lesson_files
+from immp_app.sharing.links import from_query
+from immp_app.support.limits import read_limits
 
 ROOT = Path(__file__).parents[2]
 MANUAL = (ROOT / "docs" / "teaching.md").read_text(encoding="utf-8")
@@ -40,10 +40,10 @@ def folder(tmp_path, monkeypatch):
     return tmp_path
 
 
-def test_a_lecturers_lesson_is_judged_in_its_scene_only(folder, rehearse):
+def test_a_lecturers_lesson_is_judged_in_its_scene_only(folder, headless):
     (folder / "2-Long Steps.YAML").write_text(EXAMPLE, encoding="utf-16")
     assert list(lesson_files())[8:] == ["long-steps"]
-    screen = rehearse(**with_scene({"lesson": "long-steps"}))
+    screen = headless(**with_scene({"lesson": "long-steps"}))
     assert screen.shown["page"]["task"]["lines"] == [
         {"label": "Accepted", "value": "97.4 %", "goal": "40 % to 60 %", "met": False}
     ]
@@ -81,10 +81,10 @@ def test_a_lessons_text_stays_text():
     assert not re.search(r'<b>|<img|="javascript', shown)
 
 
-def test_the_bias_is_the_distance_between_the_laws(rehearse):
+def test_the_bias_is_the_distance_between_the_laws(headless):
     """Two particles have one vibration, whose variance leapfrog inflates by 1/(1 − h²/4)."""
-    screen = rehearse(n=2, nu_bar=0, dt=0.5, gamma=1, metropolis=False)
-    screen.survey(screen.run.census, 40)
+    screen = headless(n=2, nu_bar=0, dt=0.5, gamma=1, metropolis=False)
+    screen.measure(screen.run.sampled, 40)
     ratio = 1 / (1 - 0.5**2 * (8 + 2 / 2.2**2) / 4)
     crossing = math.sqrt(ratio * math.log(ratio) / (ratio - 1))
     exact = 2 * (norm.cdf(crossing) - norm.cdf(crossing / math.sqrt(ratio)))
@@ -105,7 +105,7 @@ def test_the_manual_answers_every_step_and_names_every_measure():
 
 
 @pytest.mark.parametrize("query", sorted(LINKS))
-def test_every_link_opens_the_scene_that_it_names(query, rehearse):
+def test_every_link_opens_the_scene_that_it_names(query, headless):
     named = dict(parse_qsl(query))
     settings, notices = from_query(named)
     assert notices == []
@@ -113,7 +113,7 @@ def test_every_link_opens_the_scene_that_it_names(query, rehearse):
     if "lesson" in named:
         expected |= find_step(settings.lesson, settings.step).task.scene
     assert {name: getattr(settings, name) for name in expected} == expected
-    assert rehearse(**settings.as_dict() | {"playing": False}).status.level != "failure"
+    assert headless(**settings.as_dict() | {"playing": False}).status.level != "failure"
 
 
 def test_a_lesson_that_is_not_there_is_named():
@@ -125,8 +125,8 @@ def test_a_lesson_that_is_not_there_is_named():
     assert immp_app.dashboard(lesson="butane", step=2).settings.model == "alkane"
 
 
-def test_a_task_says_when_the_servers_limit_on_n_is_in_its_way(rehearse, monkeypatch):
-    screen = rehearse(**with_scene({"lesson": "size", "step": 2}))
-    monkeypatch.setattr("immp_app.lessons._task.limits", lambda: read_limits({"IMMP_MAX_N": "500"}))
+def test_a_task_says_when_the_servers_limit_on_n_is_in_its_way(headless, monkeypatch):
+    screen = headless(**with_scene({"lesson": "size", "step": 2}))
+    monkeypatch.setattr("immp_app.lessons.task.limits", lambda: read_limits({"IMMP_MAX_N": "500"}))
     assert "server" not in judge(screen.set(n=400).run)["note"]
     assert "no more than 500 particles" in judge(screen.set(n=500).run)["note"]

@@ -8,12 +8,12 @@ from hypothesis import strategies as st
 
 import immp_app
 from immp_app import Settings
-from immp_app._catalog import CATALOG
-from immp_app._links import from_query, to_query
-from immp_app._numbers import parse_number, percent, readable, round_down
-from immp_app._settings import controls_for, from_text, names_for, span_for
-from immp_app.lessons._folders import lesson_files
-from immp_app.sharing._settings_file import read_settings, write_settings
+from immp_app.catalog import CATALOG
+from immp_app.settings.declared import controls_for, from_text, names_for, span_for
+from immp_app.settings.file import read_settings, write_settings
+from immp_app.settings.locations import lesson_files
+from immp_app.sharing.links import from_query, to_query
+from immp_app.support.numbers import parse_number, percent, readable, round_down
 
 
 @pytest.mark.parametrize(

@@ -11,9 +11,9 @@ from bokeh.models import ColumnDataSource
 
 import immp_app
 import immp_core as immp
-from immp_app._catalog import CATALOG
-from immp_app.screens._touch import gesture
-from immp_app.sharing._table import live_csv
+from immp_app.catalog import CATALOG
+from immp_app.sharing.table import live_csv
+from immp_app.ui.screens.touch import gesture
 
 
 def pluck(particle, height, kind="pluck"):
@@ -33,33 +33,33 @@ def assert_repeats(screen):
 
 
 @pytest.mark.parametrize("model", ["harmonic", "double-well"])
-def test_copied_python_repeats_a_chain_with_its_changes_and_plucks(rehearse, model):
-    screen = rehearse(model=model, n=40, seed=5).advance(9).frame(lambda run: run.restart())
+def test_copied_python_repeats_a_chain_with_its_changes_and_plucks(headless, model):
+    screen = headless(model=model, n=40, seed=5).advance(9).frame(lambda run: run.restart())
     screen.advance(7).advance(30).set(nu_bar=0.3).advance(5).frame(pluck(9, 0.2, "hold")).frame(pluck(9, 0.7))
     screen.advance(11).set(n=60, epsilon=0.5).set(magnify=True, twin="off").advance(3).frame(pluck(60, -0.3))
     screen.set(thermostat=False).advance(4).frame(excite(7)).advance(6).set(n=80).advance(2)
     assert_repeats(screen)
 
 
-def test_copied_python_repeats_a_curved_run_and_a_blow_up(rehearse):
-    screen = rehearse(model="ellipse").advance(20).set(nu_bar=math.inf, epsilon=0).advance(9)
+def test_copied_python_repeats_a_curved_run_and_a_blow_up(headless):
+    screen = headless(model="ellipse").advance(20).set(nu_bar=math.inf, epsilon=0).advance(9)
     assert_repeats(screen.set(nu_bar=1, fixman="reweight", pinch=2).advance(5))
-    screen = rehearse(metropolis=False).advance(5).set(dt=0.3).advance(500)
+    screen = headless(metropolis=False).advance(5).set(dt=0.3).advance(500)
     assert screen.run.failure
     assert_repeats(screen)
     assert_repeats(screen.set(dt=0.01).advance(3))
 
 
-def test_the_record_of_a_run_is_bounded(rehearse):
-    journal = rehearse().run.journal
+def test_the_record_of_a_run_is_bounded(headless):
+    journal = headless().run.journal
     for _ in range(5000):
         journal.update({})
     with pytest.raises(ValueError, match="more than 2,000 lines"):
         journal.script()
 
 
-def test_a_held_chain_follows_the_hand_and_is_let_go_at_rest(rehearse):
-    screen = rehearse(playing=True, speed=100_000)
+def test_a_held_chain_follows_the_hand_and_is_let_go_at_rest(headless):
+    screen = headless(playing=True, speed=100_000)
     before = screen.run.sim.q
     screen.frame(pluck(30, 1.2, "hold")).frame()
     assert screen.shown["sources"]["profile"]["q"][29] == pytest.approx(1.2)
@@ -72,8 +72,8 @@ def test_a_held_chain_follows_the_hand_and_is_let_go_at_rest(rehearse):
     assert "equilibrium" not in screen.frame(lambda run: run.restart()).status.sentence
 
 
-def test_only_the_thermostat_brings_a_plucked_chain_back_to_equilibrium(rehearse):
-    screen = rehearse(thermostat=False).frame(excite(9)).advance(5000)
+def test_only_the_thermostat_brings_a_plucked_chain_back_to_equilibrium(headless):
+    screen = headless(thermostat=False).frame(excite(9)).advance(5000)
     assert "out of equilibrium" in screen.status.sentence
     assert "out of equilibrium" in screen.set(thermostat=True).advance(500).status.sentence
     assert "out of equilibrium" not in screen.advance(3000).status.sentence
@@ -81,8 +81,8 @@ def test_only_the_thermostat_brings_a_plucked_chain_back_to_equilibrium(rehearse
 
 
 @pytest.mark.parametrize(("mode", "energy"), [(1, 3), (4, 18), (100, 50)])
-def test_a_click_puts_its_energy_into_one_mode(rehearse, mode, energy):
-    energies = immp.mode_energies(rehearse(epsilon=0.01).frame(excite(mode)).run.sim)
+def test_a_click_puts_its_energy_into_one_mode(headless, mode, energy):
+    energies = immp.mode_energies(headless(epsilon=0.01).frame(excite(mode)).run.sim)
     assert energies == pytest.approx(energy * (np.arange(100) == mode - 1), abs=1e-6)
 
 
@@ -91,9 +91,9 @@ def test_a_senseless_gesture_is_ignored(message):
     assert pluck(*message) is None
 
 
-def test_the_csv_holds_the_run(rehearse):
-    screen = rehearse(n=5).advance(3)
-    rows = list(csv.DictReader(io.StringIO(live_csv(screen.survey(screen.run.census, 4).run))))
+def test_the_csv_holds_the_run(headless):
+    screen = headless(n=5).advance(3)
+    rows = list(csv.DictReader(io.StringIO(live_csv(screen.measure(screen.run.sampled, 4).run))))
 
     def column(chart, curve, name="y"):
         return [float(row[name]) for row in rows if (row["chart"], row["curve"]) == (chart, curve)]
@@ -108,9 +108,9 @@ def test_the_csv_holds_the_run(rehearse):
 
 
 @pytest.mark.parametrize("model", CATALOG)
-def test_the_csv_is_ascii_which_excel_reads_in_any_code_page(rehearse, model):
-    screen = rehearse(model=model).advance(3)
-    text = live_csv(screen.survey(screen.run.census, 4).run)
+def test_the_csv_is_ascii_which_excel_reads_in_any_code_page(headless, model):
+    screen = headless(model=model).advance(3)
+    text = live_csv(screen.measure(screen.run.sampled, 4).run)
     assert text.isascii()
     assert all(re.match(r"\w", cell) for row in csv.reader(io.StringIO(text)) for cell in row[:5])
 

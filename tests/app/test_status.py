@@ -8,9 +8,9 @@ from scipy.stats import norm
 
 import immp_core as immp
 from immp_app import Settings
-from immp_app.live._fit import Fit, tabulate
-from immp_app.sharing._table import live_csv
-from immp_app.studies._advice import advise
+from immp_app.jobs.advice import advise
+from immp_app.live.fit import Fit, tabulate
+from immp_app.sharing.table import live_csv
 
 RIGID = {"nu_bar": math.inf}
 # About three lines of a phone.
@@ -18,12 +18,12 @@ LONGEST = 105
 
 
 @pytest.fixture
-def rehearse(rehearse):
+def headless(headless):
     """With one plot, which is several times as quick to build."""
 
     def start(model="harmonic", **values):
         plot = "length" if model in ("harmonic", "double-well") else "histogram"
-        return rehearse(model=model, plots=[plot], **values)
+        return headless(model=model, plots=[plot], **values)
 
     return start
 
@@ -48,10 +48,10 @@ def rehearse(rehearse):
         ({"model": "ellipse", "epsilon": 0, "gamma_z": 0}, "misses the fast motion"),
     ],
 )
-def test_a_wrong_law_is_named_with_its_reason_at_any_step(rehearse, values, reason):
-    page = rehearse(**values)
+def test_a_wrong_law_is_named_with_its_reason_at_any_step(headless, values, reason):
+    page = headless(**values)
     for factor in (1, 3):
-        page.set(dt=page.settings.dt * factor).survey(page.run.rate, 2)
+        page.set(dt=page.settings.dt * factor).measure(page.run.rate, 2)
         sentence = page.status.sentence
         assert page.status.level == "warning"
         assert "the wrong law" in sentence
@@ -73,20 +73,20 @@ def test_a_wrong_law_is_named_with_its_reason_at_any_step(rehearse, values, reas
         {"model": "alkane", "temperature": 100},
     ],
 )
-def test_a_right_law_stays_green_while_it_is_measured(rehearse, values):
-    page = rehearse(**values)
+def test_a_right_law_stays_green_while_it_is_measured(headless, values):
+    page = headless(**values)
     for _ in range(4):
-        page.survey(page.run.census, 5)
+        page.measure(page.run.sampled, 5)
         assert page.status.level == "good"
         assert "law" not in page.status.sentence
 
 
-def test_rejections_alone_leave_the_law_exact(rehearse):
-    assert "sampling is exact, but 6" in rehearse(dt=0.09).status.sentence
+def test_rejections_alone_leave_the_law_exact(headless):
+    assert "sampling is exact, but 6" in headless(dt=0.09).status.sentence
 
 
-def test_the_bias_that_is_quoted_is_the_one_that_is_sampled(rehearse):
-    page = rehearse(n=2, nu_bar=0, dt=0.3, gamma=1, metropolis=False)
+def test_the_bias_that_is_quoted_is_the_one_that_is_sampled(headless):
+    page = headless(n=2, nu_bar=0, dt=0.3, gamma=1, metropolis=False)
     quoted = float(page.status.sentence.split("up to ")[1].split()[0]) / 100
     scene = page.run.scene
     squares = (immp.run_ensemble(scene.model, 256, 4000, 4, **scene.dynamics)["length"] ** 2).mean(axis=1)
@@ -97,19 +97,19 @@ def test_the_bias_that_is_quoted_is_the_one_that_is_sampled(rehearse):
     assert "slightly biased" in page.status.sentence
 
 
-def test_weighted_samples_are_said_to_need_their_weights_which_the_csv_holds(rehearse):
-    page = rehearse(model="ellipse", fixman="reweight").advance(8)
+def test_weighted_samples_are_said_to_need_their_weights_which_the_csv_holds(headless):
+    page = headless(model="ellipse", fixman="reweight").advance(8)
     assert "only with their weights" in page.status.sentence
     assert ",series,weight," in live_csv(page.run)
-    page.set(dt=0.9).survey(page.run.rate, 2)
+    page.set(dt=0.9).measure(page.run.rate, 2)
     assert "Slowed" in page.status.sentence
     assert "exact" not in page.status.sentence
     assert ",weight," not in live_csv(page.set(fixman="force").advance(8).run)
 
 
 @pytest.mark.parametrize("start", ["cold", "plucked"])
-def test_a_start_is_out_of_equilibrium_until_the_thermostat_has_undone_it(rehearse, start):
-    page = rehearse(start=start, n=400, dt=0.09, twin="off")
+def test_a_start_is_out_of_equilibrium_until_the_thermostat_has_undone_it(headless, start):
+    page = headless(start=start, n=400, dt=0.09, twin="off")
     assert "exact" not in page.status.sentence
     assert page.set(dt=0.02).advance(300).status.level == "warning"
     assert f"The {start} start is still out of equilibrium" in page.status.sentence
@@ -121,14 +121,14 @@ def test_a_start_is_out_of_equilibrium_until_the_thermostat_has_undone_it(rehear
     assert immp.mode_energies(page.run.sim).mean() < 0.7
 
 
-def test_a_sampler_that_is_wrong_for_no_known_reason_is_caught_by_its_histogram(rehearse, monkeypatch):
+def test_a_sampler_that_is_wrong_for_no_known_reason_is_caught_by_its_histogram(headless, monkeypatch):
     sound = immp.Ensemble.update
     monkeypatch.setattr(
         immp.Ensemble, "update", lambda self, **given: sound(self, **given | {"fixman": "none"})
     )
-    page = rehearse(model="ellipse")
-    while page.run.census.time < 100:
-        page.survey(page.run.census, 1)
+    page = headless(model="ellipse")
+    while page.run.sampled.time < 100:
+        page.measure(page.run.sampled, 1)
     assert page.status.level == "warning"
     assert "wrong law: a histogram is" in page.status.sentence
     assert "standard errors off the exact law" in page.shown["readouts"]["histogram"]
@@ -149,9 +149,9 @@ def test_the_fit_raises_no_false_alarm_on_correlated_samples_and_finds_a_tenth_m
     assert list(alarms(1.1, 0.5, 500))[-1] > 5
 
 
-def test_bins_hold_the_exact_mass_where_the_density_is_infinite(rehearse):
-    page = rehearse(model="beads", dim=2)
-    found = page.survey(page.run.census, 3).run.census.histograms["cos_bend"]
+def test_bins_hold_the_exact_mass_where_the_density_is_infinite(headless):
+    page = headless(model="beads", dim=2)
+    found = page.measure(page.run.sampled, 3).run.sampled.histograms["cos_bend"]
     masses = np.diff(np.arcsin(found.edges)) / np.pi
     assert found.exact.binned * np.diff(found.edges) == pytest.approx(masses, rel=1e-3)
 

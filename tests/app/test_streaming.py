@@ -6,12 +6,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import immp_core as immp
-from immp_app.streaming._buffers import History, extremes
-from immp_app.streaming._frame import Frame
-from immp_app.streaming._loop import MOST_IN_FLIGHT, FrameLoop
-from immp_app.streaming._pace import STEP_BUDGET, Pace
-from immp_app.streaming._workers import RUNNING
-from immp_core import _clock
+from immp_app.frames.buffers import History, extremes
+from immp_app.frames.frame import Frame
+from immp_app.frames.loop import MOST_IN_FLIGHT, FrameLoop
+from immp_app.frames.pace import STEP_BUDGET, Pace
+from immp_app.frames.workers import RUNNING
+from immp_core.support import clock
 from tests.loops import run_async
 
 
@@ -63,11 +63,11 @@ def test_pace_follows_the_speed_until_the_budget_binds():
 
 
 @pytest.mark.parametrize(("pages", "frames"), [(1, 1), (30, 4)])
-def test_a_crowds_late_turn_holds_the_frames_in_between(rehearse, monkeypatch, pages, frames):
+def test_a_crowds_late_turn_holds_the_frames_in_between(headless, monkeypatch, pages, frames):
     now = 100.0
     monkeypatch.setattr(type(RUNNING), "pages", pages)
-    monkeypatch.setattr(_clock, "now", lambda: now)
-    page = rehearse(n=50, speed=40, playing=True)
+    monkeypatch.setattr(clock, "now", lambda: now)
+    page = headless(n=50, speed=40, playing=True)
     for _ in range(3):
         now, before = now + 0.3, page.run.steps
         page.frame()

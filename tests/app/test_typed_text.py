@@ -8,14 +8,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from immp_app import Settings
-from immp_app._catalog import CATALOG
-from immp_app._limits import read_limits
-from immp_app._links import from_query, split_query
-from immp_app._numbers import Span, parse_number, percent, readable
-from immp_app._settings import NAMES, from_text, names_for, span_for
-from immp_app.lessons._folders import lesson_files
-from immp_app.sharing._exchange import Exchange
-from immp_app.sharing._settings_file import read_settings
+from immp_app.catalog import CATALOG
+from immp_app.settings.declared import NAMES, from_text, names_for, span_for
+from immp_app.settings.file import read_settings
+from immp_app.settings.locations import lesson_files
+from immp_app.sharing.exchange import Exchange
+from immp_app.sharing.links import from_query, split_query
+from immp_app.support.limits import read_limits
+from immp_app.support.numbers import Span, parse_number, percent, readable
 
 
 @pytest.mark.parametrize(

@@ -67,7 +67,12 @@ class Server:
     @classmethod
     def immp_serve(cls, *options, port=None, path="/app", **more):
         port = port or free_port()
-        command = [sys.executable, "-c", "import sys, immp_app._cli as cli; sys.exit(cli.main())", "serve"]
+        command = [
+            sys.executable,
+            "-c",
+            "import sys, immp_app.cli.main as cli; sys.exit(cli.main())",
+            "serve",
+        ]
         return cls([*command, "--address=127.0.0.1", f"--port={port}", *options], port, path, **more)
 
     def _is_listening(self):

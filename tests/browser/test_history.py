@@ -5,10 +5,10 @@ from urllib.parse import parse_qsl, urlsplit
 
 import pytest
 
-from immp_app._assets import read
+from immp_app.support.assets import bundle
 from tests.browser.harness import PATIENCE, until
 
-SCRIPTS = read("js/dom.js", "js/address.js")
+SCRIPTS = bundle("address", declare="var")
 # Stands in for the shell; the test plays the server.
 WIRING = """
 asked = []
@@ -140,7 +140,7 @@ def test_back_while_the_page_loads_is_obeyed(bare):
 def test_a_sandbox_that_refuses_history_and_storage_gets_warnings_only(blank, server):
     warnings = []
     blank.page.on("console", lambda note: warnings.append(note.text))
-    inner = f"<script>{SCRIPTS}{read('js/lessons.js')}{WIRING}</script>"
+    inner = f"<script>{SCRIPTS}{bundle('lessons', declare='var')}{WIRING}</script>"
     host(
         blank, server.url, f'<meta charset="utf-8"><iframe sandbox="allow-scripts" srcdoc="{escape(inner)}">'
     )

@@ -3,8 +3,8 @@
 import re
 from urllib.parse import parse_qsl, urlsplit
 
-from immp_app._settings import from_text
-from immp_app.lessons._tutor import find_step
+from immp_app.lessons.tutor import find_step
+from immp_app.settings.declared import from_text
 from tests.browser.hands import click_mode, pull
 from tests.browser.harness import PATIENCE, ROOT
 

@@ -1,6 +1,6 @@
 """A failure in the page's scripts is shown where its result was expected, and logged once."""
 
-from immp_app._assets import read, typeset
+from immp_app.support.assets import bundle, typeset
 
 
 def test_a_frame_that_cannot_be_drawn_is_reported_once(visit):
@@ -18,7 +18,7 @@ def test_a_frame_that_cannot_be_drawn_is_reported_once(visit):
 def test_a_chart_that_cannot_be_drawn_says_so_and_the_next_is_drawn(blank):
     page = blank.page
     page.set_content('<p class="plot"></p><p class="plot"></p>')
-    page.add_script_tag(content=read("js/plots.js"))
+    page.add_script_tag(content=bundle("plots", declare="var"))
     page.evaluate("""async () => {
         const embed_item = async (item, place) => {
             place.textContent = item.title.toUpperCase()
@@ -33,7 +33,7 @@ def test_a_chart_that_cannot_be_drawn_says_so_and_the_next_is_drawn(blank):
 
 
 def test_every_way_to_write_a_bar_gets_one(blank):
-    blank.page.add_script_tag(content=read("js/dom.js", "js/formulas.js"))
+    blank.page.add_script_tag(content=bundle("formulas", declare="var"))
     script = """html => [...typeset("p", {}, html).querySelectorAll(".barred")]
         .map((row) => [row.firstChild.textContent, row.parentNode.localName])"""
     for tex, barred in {

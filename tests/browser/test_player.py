@@ -1,7 +1,7 @@
 """The browser's side of the wire format, on a blank page with a clock of our own."""
 
-from immp_app._assets import read
-from immp_app.streaming._frame import Frame
+from immp_app.frames.frame import Frame
+from immp_app.support.assets import bundle
 
 
 def message(*heights):
@@ -17,7 +17,7 @@ def test_frames_are_shown_at_their_spacing_until_a_new_message_overtakes_them(br
         page = context.new_page()
         page.clock.install(time=0)
         page.clock.pause_at(10)
-        page.add_script_tag(content=read("js/player.js"))
+        page.add_script_tag(content=bundle("player", declare="var"))
         page.evaluate(
             "() => { shown = []; reel = createReel((frame) => shown.push(frame.sources.curve.y[2])) }"
         )

@@ -4,7 +4,7 @@ from functools import partial
 
 import pytest
 
-from immp_app._assets import read
+from immp_app.support.assets import bundle
 
 FIGURE = """const { model: figure } = [...Bokeh.index.all_views()].find(({ frame, model }) =>
     frame && model.renderers.some((part) => part.data_source.name?.split(".")[0] === key))"""
@@ -78,7 +78,7 @@ BAR = {"left": [-5], "right": [5], "bottom": [-5], "top": [5]}
 
 
 def test_what_counts_as_in_view(blank):
-    blank.page.add_script_tag(content=read("js/zoom.js"))
+    blank.page.add_script_tag(content=bundle("zoom", declare="var"))
     script = """([type, data, scale, [start, end]]) => {
         const fields = Object.fromEntries(Object.keys(data).map((field) => [field, { field }]))
         const data_source = { data, get_length: () => Object.values(data)[0].length }

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import immp_core as immp
-from immp_core import _checks
+from immp_core.support import checks
 
 MODEL = immp.HarmonicChain(4)
 
@@ -108,9 +108,9 @@ def test_a_trace_too_large_for_memory_is_refused_beforehand():
 
 def test_a_containers_memory_limit_counts(tmp_path, monkeypatch):
     limit = tmp_path / "memory.max"
-    monkeypatch.setattr(_checks, "_CONTAINER_LIMIT", limit)
+    monkeypatch.setattr(checks, "_CONTAINER_LIMIT", limit)
     limit.write_text("max\n")
-    _checks.memory("this", 10**8, "")
+    checks.memory("this", 10**8, "")
     limit.write_text("100000000\n")
     with pytest.raises(ValueError, match=r"0\.1 GB is free"):
         run(steps=10**7)

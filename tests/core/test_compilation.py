@@ -11,8 +11,9 @@ import numpy as np
 import pytest
 
 import immp_core as immp
-from immp_core.kernels import _cache, _chain
-from immp_core.kernels._jit import jit
+from immp_core.compile import cache
+from immp_core.compile.decorators import jit
+from immp_core.kernels.chain import step
 
 
 def python(code, **options):
@@ -29,7 +30,7 @@ def test_a_second_process_compiles_nothing_and_loads_only_what_it_uses():
     code = f"""
 import sys
 import immp_core as immp
-from immp_core.kernels._chain import advance
+from immp_core.kernels.chain.step import advance
 from numba.core import event
 heavy = {{"sympy", "panel", "bokeh", "holoviews", "scipy.linalg", "scipy.fft"}} & set(sys.modules)
 with event.install_recorder("numba:compile") as compiled:
@@ -41,11 +42,13 @@ print(len(compiled.buffer), heavy, [s[0].instance_class.__name__ for s in advanc
 
 def test_a_change_to_a_callee_in_another_file_is_never_stale(tmp_path):
     source, kernels = Path(immp.__file__).parent, tmp_path / "immp_core" / "kernels"
-    kernels.mkdir(parents=True)
+    for folder in "support", "compile":
+        shutil.copytree(
+            source / folder, kernels.parent / folder, ignore=shutil.ignore_patterns("__pycache__")
+        )
+    kernels.mkdir()
     (kernels.parent / "__init__.py").touch()
-    for name in "_files.py", "kernels/_jit.py", "kernels/_cache.py":
-        shutil.copy(source / name, kernels.parent / name)
-    header = "from immp_core.kernels._jit import jit\n"
+    header = "from immp_core.compile.decorators import jit\n"
     (kernels / "caller.py").write_text(
         f"{header}from .callee import inner\n@jit\ndef outer(): return inner()"
     )
@@ -70,7 +73,7 @@ def cache_hits():
 def test_kernels_run_with_no_writable_folder_and_use_the_first_that_is(tmp_path, monkeypatch):
     (tmp_path / "file").touch()
     folders = [tmp_path / "file" / "folder"]  # not even root can make this one
-    monkeypatch.setattr(_cache, "_folders", lambda: folders)
+    monkeypatch.setattr(cache, "_folders", lambda: folders)
     assert [cache_hits(), cache_hits()] == [0, 0]
     folders.append(tmp_path / "spare")
     assert [cache_hits(), cache_hits()] == [0, 1]
@@ -80,15 +83,15 @@ def test_a_read_only_cache_is_still_read(tmp_path, monkeypatch):
     def refuse(*_):
         raise PermissionError
 
-    monkeypatch.setattr(_cache, "_folders", lambda: [tmp_path])
+    monkeypatch.setattr(cache, "_folders", lambda: [tmp_path])
     cache_hits()
-    monkeypatch.setattr(_cache, "write_atomically", refuse)
+    monkeypatch.setattr(cache, "write_atomically", refuse)
     assert cache_hits() == 1
     assert jit(double)(2) == 4  # a new signature, which cannot be saved
 
 
 def test_a_damaged_cache_file_is_compiled_again(tmp_path, monkeypatch):
-    monkeypatch.setattr(_cache, "_folders", lambda: [tmp_path])
+    monkeypatch.setattr(cache, "_folders", lambda: [tmp_path])
     cache_hits()
     [file] = tmp_path.iterdir()
     file.write_bytes(file.read_bytes()[:-9])
@@ -116,8 +119,8 @@ def test_the_chain_kernel_releases_the_gil():
 @pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="reads x86 assembly")
 def test_the_chain_kernel_is_vector_code_and_allocates_nothing():
     immp.run_ensemble(immp.HarmonicChain(), 8, 1)
-    kernel = jit(cache=False)(_chain.advance.py_func)
-    signature = next(s for s in _chain.advance.signatures if s[-2].ndim == 4)
+    kernel = jit(cache=False)(step.advance.py_func)
+    signature = next(s for s in step.advance.signatures if s[-2].ndim == 4)
     kernel.compile(signature)
     assembly = kernel.inspect_asm(signature)
     body = assembly[: assembly.index(".Lfunc_end0")] if ".Lfunc_end0" in assembly else assembly

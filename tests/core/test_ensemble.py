@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import immp_core as immp
-from immp_core import _processors
+from immp_core.support import cores
 from tests.core.reference import CHAINS
 
 
@@ -118,7 +118,7 @@ def test_many_callers_threads_run_kernels_at_once():
 @pytest.mark.parametrize(("quota", "expected"), [("250000 100000", 3), ("max 100000", 8), (None, 8)])
 def test_a_containers_quota_limits_the_threads(quota, expected, tmp_path, monkeypatch):
     monkeypatch.setattr("os.sched_getaffinity", lambda _process: range(8), raising=False)
-    monkeypatch.setattr(_processors, "_CPU_QUOTA", tmp_path / "cpu.max")
+    monkeypatch.setattr(cores, "_CPU_QUOTA", tmp_path / "cpu.max")
     if quota:
         (tmp_path / "cpu.max").write_text(f"{quota}\n")
     assert immp.Ensemble(immp.HarmonicChain(n=2), replicas=1)._threads == expected

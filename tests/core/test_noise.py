@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from immp_core._draws import Draws
-from immp_core.kernels._folded import WIDTH
-from immp_core.kernels._jit import jit
-from immp_core.kernels._noise import fill_normals, philox, uniform
+from immp_core.compile.decorators import jit
+from immp_core.compile.folded import WIDTH
+from immp_core.noise.draws import Draws
+from immp_core.noise.philox import fill_normals, philox, uniform
 
 
 @jit(cache=False)

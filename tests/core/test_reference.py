@@ -8,8 +8,8 @@ import pytest
 import sympy as sp
 
 import immp_core as immp
-from immp_core.kernels._noise import METROPOLIS, THERMOSTAT, fill_normal_rows, fill_uniform_rows
-from immp_core.reference import State, Step
+from immp_core.noise.philox import METROPOLIS, THERMOSTAT, fill_normal_rows, fill_uniform_rows
+from immp_core.reference import ReferenceStep, State
 from tests.core import reference as chains
 from tests.curved.reference import Reference, complex_step, reference_for
 
@@ -22,14 +22,14 @@ class System:
     def __init__(self, formulas, epsilon, beta, penalized=True):
         self.masses, self.epsilon, self.beta = formulas.masses, epsilon, beta
         self.xi = formulas.xi if penalized else lambda q: q[..., :0]
-        self.energy = formulas.energy if penalized else lambda q, s: formulas.potential(q, epsilon)
+        self.formula = formulas.energy if penalized else lambda q, s: formulas.potential(q, epsilon)
 
     def constraints(self, q):
         return self.xi(q), complex_step(self.xi, q)
 
-    def potential(self, q, s):
-        gradient = complex_step(lambda x: self.energy(x[..., : len(q)], x[..., len(q) :]), np.r_[q, s])
-        return self.energy(q, s), gradient[: len(q)], gradient[len(q) :]
+    def energy(self, q, s):
+        gradient = complex_step(lambda x: self.formula(x[..., : len(q)], x[..., len(q) :]), np.r_[q, s])
+        return self.formula(q, s), gradient[: len(q)], gradient[len(q) :]
 
     def curvature(self, q, directions):
         total = np.zeros(len(q))
@@ -93,7 +93,9 @@ def wire():
 )
 def test_rattle(model, nu_bar, dt, fixman):
     model, formulas = (model, reference_for(model)) if model else wire()
-    step = Step(System(formulas, model.epsilon, model.beta, nu_bar > 0), nu_bar or 1, dt, 0.7, 2.0, fixman)
+    step = ReferenceStep(
+        System(formulas, model.epsilon, model.beta, nu_bar > 0), nu_bar or 1, dt, 0.7, 2.0, fixman
+    )
     runs = immp.Ensemble(model, 6, nu_bar=nu_bar, dt=dt, gamma=0.7, gamma_z=2.0, fixman=fixman, seed=SEED)
     fast = slice(None if nu_bar else 0)
     starts = zip(runs.q.reshape(6, -1), runs.v.reshape(6, -1), runs.s[:, fast], runs.u[:, fast], strict=True)
@@ -102,7 +104,7 @@ def test_rattle(model, nu_bar, dt, fixman):
     assert 0 < sum(rejections) == sum(trace.rejections.values()) < 30
     np.testing.assert_allclose(runs.q.reshape(6, -1), [end.q for end in ends], atol=1e-6)
     np.testing.assert_allclose(runs.v.reshape(6, -1), [end.v for end in ends], atol=1e-6)
-    np.testing.assert_allclose(trace.energy[:, -1], [step.energy(end) for end in ends], atol=1e-5)
+    np.testing.assert_allclose(trace.energy[:, -1], [step.hamiltonian(end) for end in ends], atol=1e-5)
 
 
 def chain_step(model, nu_bar, dt, gamma, gamma_z):
@@ -119,7 +121,7 @@ def chain_step(model, nu_bar, dt, gamma, gamma_z):
     def state(q, v):
         return State(q, v, system.xi(q) / model.epsilon, system.xi(v) / model.epsilon)
 
-    return Step(system, nu_bar or 1, dt, gamma, gamma_z, "none"), state
+    return ReferenceStep(system, nu_bar or 1, dt, gamma, gamma_z, "none"), state
 
 
 @pytest.mark.parametrize(
@@ -171,7 +173,7 @@ def test_the_twin():
 
 def test_the_reference_gives_the_known_trajectory():
     model = immp.Ellipse(pinch=1, gravity=0.5, epsilon=0.05)
-    step = Step(System(reference_for(model), 0.05, 1), 0.5, 0.1, 0, 0)
+    step = ReferenceStep(System(reference_for(model), 0.05, 1), 0.5, 0.1, 0, 0)
     q, v = np.array([1.2, 0.81]), np.array([-1, 0.38])
     xi, jacobian = step.system.constraints(q)
     state = State(q, v, xi / 0.05, jacobian @ v / 0.05)

@@ -7,7 +7,7 @@ SCRIPT = """
 import sys
 from numba.core import event
 import immp_core as immp
-from immp_core.kernels._curved_run import advance
+from immp_core.kernels.rattle.run import advance
 
 with event.install_recorder("numba:run_pass") as compiler:
     immp.Simulation(immp.Ellipse()).run(1)

@@ -15,10 +15,10 @@ import sympy as sp
 from sympy.codegen import cfunctions
 
 import immp_core as immp
-from immp_core.models import _graph
-from immp_core.models._derivatives import gradient
-from immp_core.models._evaluation import evaluate, plain_scheme
-from immp_core.models._translation import Translator
+from immp_core.custom.symbolic import graph
+from immp_core.custom.symbolic.derivatives import gradient
+from immp_core.custom.symbolic.translation import Translator
+from immp_core.models.curved.evaluation import evaluate, plain_scheme
 
 a, b, c, s, r = sp.symbols("a b c s r")
 DATA = Path(__file__).parent / "data"
@@ -31,11 +31,11 @@ def line(energy=0, **changes):
 
 def derivatives(formula, x):
     """The value and the first two derivatives by a, uncompiled."""
-    q = _graph.entry("q", 0)
+    q = graph.entry("q", 0)
     nodes = [Translator("formula", {a: q}).read(formula)]
     for _ in range(2):
-        nodes.append(gradient(nodes[-1]).get(q, _graph.ZERO))
-    return _graph.Evaluator(nodes, 1)(np.array([x], dtype=float))
+        nodes.append(gradient(nodes[-1]).get(q, graph.ZERO))
+    return graph.Evaluator(nodes, 1)(np.array([x], dtype=float))
 
 
 def by_differences(formula, x):
@@ -156,7 +156,7 @@ def logistic(steps):
 
 def test_nested_formulas_cost_their_distinct_parts():
     def size(model):
-        return len(_graph.ordered(*(x for routine in model._source.routines for *_, x in routine.stores)))
+        return len(graph.ordered(*(x for routine in model._source.routines for *_, x in routine.stores)))
 
     def potential(a, b):
         x = euler(40, a, b, 0.1)
@@ -183,7 +183,7 @@ def test_the_longest_chain_is_banded_and_grows_linearly():
         q, bonds = sp.symbols(f"q:{n}"), sp.symbols(f"s:{n - 1}")
         fast = {bond: sp.sinh(q[i + 1] - q[i]) for i, bond in enumerate(bonds)}
         source = immp.SymbolicModel(q, fast, sp.Add(*(x**2 for x in bonds), sp.Add(*q) ** 2))._source
-        return source.shape, len(_graph.ordered(*(x for part in source.routines for *_, x in part.stores)))
+        return source.shape, len(graph.ordered(*(x for part in source.routines for *_, x in part.stores)))
 
     shape, size = chain(300)
     assert (shape.width, shape.reach) == (2, 1)

@@ -2,7 +2,7 @@
 
 import panel as pn
 
-from immp_app._page import open_page
+from immp_app.server.page import open_page
 from tests.hosting.faults import pages
 
 open_page()

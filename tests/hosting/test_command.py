@@ -11,9 +11,9 @@ import psutil
 import pytest
 from tornado.httpclient import HTTPClientError
 
-from immp_app._cli import main
-from immp_app._limits import limits, read_limits
-from immp_app.hosting import _health, _server
+from immp_app.cli.main import main
+from immp_app.server import health, serve
+from immp_app.support.limits import limits, read_limits
 from tests.browser.harness import ROOT, Server
 from tests.hosting.client import Client, eventually, fetch
 from tests.loops import run_async
@@ -43,8 +43,8 @@ def test_limits_are_read_as_people_write_them():
 )
 def test_a_bad_variable_is_refused_before_anything_starts(name, text, complaint, monkeypatch, capsys):
     monkeypatch.setenv(name, text)
-    monkeypatch.setattr("immp_app.hosting._processes.exit_on_signals", lambda: None)
-    monkeypatch.setattr(_server, "serve", lambda *_, **__: pytest.fail("it started"))
+    monkeypatch.setattr("immp_app.server.processes.exit_on_signals", lambda: None)
+    monkeypatch.setattr(serve, "serve", lambda *_, **__: pytest.fail("it started"))
     limits.cache_clear()
     try:
         status = main(["serve"])
@@ -57,7 +57,7 @@ def test_a_bad_variable_is_refused_before_anything_starts(name, text, complaint,
 
 
 def test_the_guide_lists_every_variable():
-    sources = [ROOT / "app/_limits.py", ROOT / "app/_serve.py", ROOT / "deploy/compose.yaml"]
+    sources = [ROOT / "app/support/limits.py", ROOT / "app/cli/serve.py", ROOT / "deploy/compose.yaml"]
     used = {name for path in sources for name in re.findall(r"IMMP_[A-Z_]+", path.read_text())}
     assert used <= set(re.findall(r"IMMP_[A-Z_]+", (ROOT / "docs/hosting.md").read_text()))
 
@@ -97,7 +97,7 @@ def test_a_closed_class_on_two_processes_shares_one_limit_and_stops_cleanly(monk
         assert all(client.frames for client in clients)
         for _ in range(8):
             assert json.loads((await fetch(f"{root}/health")).body) == {"visitors": 3, "limit": 3}
-        assert await asyncio.to_thread(_health.main) is None
+        assert await asyncio.to_thread(health.main) is None
 
         script = f"{root}/static/js/bokeh.min.js?v=1"
         packed = await fetch(script, headers={"Accept-Encoding": "gzip"}, decompress_response=False)
@@ -115,4 +115,4 @@ def test_a_closed_class_on_two_processes_shares_one_limit_and_stops_cleanly(monk
             monkeypatch.setenv(name, str(value))
         run_async(scenario(server))
         assert "Traceback" not in server.log()
-    assert "does not answer" in _health.main()
+    assert "does not answer" in health.main()

@@ -6,9 +6,9 @@ from urllib.parse import urljoin
 
 import pytest
 
-from immp_app.hosting import _health
-from immp_app.hosting._gate import is_served, repaired
-from immp_app.hosting._names import read_names
+from immp_app.server import health
+from immp_app.server.gate import is_served, repaired
+from immp_app.server.names import read_names
 from tests.browser.harness import PATIENCE, ROOT, Server, free_port
 from tests.hosting.caller import Caller, campus_cookies, token_of
 from tests.hosting.client import Client
@@ -101,7 +101,7 @@ def test_another_name_is_refused_with_the_cure_but_for_the_health_check(port, cl
     assert Caller(port, "replica-1:5006").ask("/physics/health").status == 200
     for name, value in {"IMMP_ADDRESS": "0.0.0.0", "IMMP_PORT": str(port), "IMMP_PREFIX": "physics"}.items():
         monkeypatch.setenv(name, value)
-    assert _health.main() is None
+    assert health.main() is None
 
 
 @pytest.mark.parametrize("claim", [{}, {"Sec-Fetch-Site": "same-origin"}])

@@ -9,7 +9,7 @@ from urllib.parse import parse_qs, urlencode, urlsplit
 
 import pytest
 
-from immp_app.hosting._login import login_options
+from immp_app.server.login import login_options
 from tests.browser.harness import Server
 from tests.hosting.caller import Caller, campus_cookies, token_of
 from tests.hosting.servers import nginx

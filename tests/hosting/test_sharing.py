@@ -9,14 +9,14 @@ from unittest.mock import Mock
 import pytest
 
 from immp_app import Settings
-from immp_app.hosting import _memory
-from immp_app.live import _survey
-from immp_app.live._chain import ChainRun
-from immp_app.live._scene import Scene
-from immp_app.streaming import _workers
-from immp_app.streaming._loop import FrameLoop
-from immp_app.streaming._pace import STEP_BUDGET, Pace, frames_for
-from immp_app.streaming._workers import Allowance, Turns
+from immp_app.frames import workers
+from immp_app.frames.loop import FrameLoop
+from immp_app.frames.pace import STEP_BUDGET, Pace, frames_for
+from immp_app.frames.workers import Allowance, Turns
+from immp_app.live import measurements
+from immp_app.live.chain import ChainRun
+from immp_app.live.scene import Scene
+from immp_app.patches import garbage
 from tests.browser.harness import until
 from tests.loops import run_async
 
@@ -31,13 +31,13 @@ class Page:
 
 @pytest.fixture
 def running(monkeypatch):
-    return lambda pages: monkeypatch.setattr(type(_workers.RUNNING), "pages", pages)
+    return lambda pages: monkeypatch.setattr(type(workers.RUNNING), "pages", pages)
 
 
 def test_frames_go_in_order_of_asking_and_an_answer_goes_first(monkeypatch):
-    monkeypatch.setattr(_workers, "SHORT_FRAME", 60)
-    monkeypatch.setattr(_workers, "_STUCK_FRAME", 60)
-    monkeypatch.setattr(_workers, "_HEAD_START", 60)
+    monkeypatch.setattr(workers, "SHORT_FRAME", 60)
+    monkeypatch.setattr(workers, "_STUCK_FRAME", 60)
+    monkeypatch.setattr(workers, "_HEAD_START", 60)
     order = []
 
     async def scenario():
@@ -54,7 +54,7 @@ def test_neither_a_failed_frame_nor_many_stuck_ones_hold_up_the_others():
 
     async def scenario():
         turns = Turns()
-        stuck = [turns.take(Page(compiled.wait, short=False)) for _ in range(_workers.CORES + 3)]
+        stuck = [turns.take(Page(compiled.wait, short=False)) for _ in range(workers.CORES + 3)]
         others = [turns.take(Page(work)) for work in (lambda: "first", lambda: 1 / 0, lambda: "last")]
         try:
             first, failed, last = await asyncio.wait_for(asyncio.gather(*others, return_exceptions=True), 20)
@@ -70,7 +70,7 @@ def test_neither_a_failed_frame_nor_many_stuck_ones_hold_up_the_others():
 def test_a_greedy_page_is_held_to_its_share(pages, running, monkeypatch):
     running(pages)
     now = 0.0
-    monkeypatch.setattr("immp_core._clock.now", lambda: now)
+    monkeypatch.setattr("immp_core.support.clock.now", lambda: now)
     allowance = Allowance(supply=2, burst=0.1)
     assert allowance.spend(0.09) == 0
     for _ in range(1000):
@@ -97,22 +97,22 @@ def test_only_a_crowd_shares_histograms_and_leaves_unseen_plots(running):
 
     running(2)
     first, second = start(), start()
-    assert first.census is not second.census
-    assert first.census in first.survey.wanted(["profile"])
+    assert first.sampled is not second.sampled
+    assert first.sampled in first.measurements.wanted(["profile"])
     running(30)
     first, second, different = start(), start(), start(dt=0.02)
-    assert first.census is second.census is not different.census
+    assert first.sampled is second.sampled is not different.sampled
     assert first.sim is not second.sim
-    assert first.survey.wanted(["profile"]) == [first.rate]
-    assert first.census in first.survey.wanted(["length"])
+    assert first.measurements.wanted(["profile"]) == [first.rate]
+    assert first.sampled in first.measurements.wanted(["length"])
 
 
 def test_a_crowd_is_stopped_for_a_collection_only_when_much_memory_is_at_stake(running, monkeypatch):
     size, collections = 300e6, []
-    monkeypatch.setattr(_memory, "_resident_bytes", lambda: size)
-    monkeypatch.setattr(_memory, "_collect", lambda: collections.append(size))
-    monkeypatch.setattr(_memory, "_QUIET_SECONDS", -1)
-    collector = _memory.Collector()
+    monkeypatch.setattr(garbage, "_resident_bytes", lambda: size)
+    monkeypatch.setattr(garbage, "_collect", lambda: collections.append(size))
+    monkeypatch.setattr(garbage, "_QUIET_SECONDS", -1)
+    collector = garbage.Collector()
     running(30)
     while size < 700e6:
         size += 4e6
@@ -128,11 +128,11 @@ def test_a_crowd_is_stopped_for_a_collection_only_when_much_memory_is_at_stake(r
 def test_the_copies_behind_an_outdated_histogram_are_freed_without_a_collection(running):
     running(1)
     run = ChainRun(Scene(Settings(n=8).as_dict()))
-    run.census.advance()
-    census = weakref.ref(run.census)
-    with _memory.without_collection():
+    run.sampled.advance()
+    sampled = weakref.ref(run.sampled)
+    with garbage.without_collection():
         run.retune(Scene(Settings(n=9).as_dict()))
-        assert census() is None
+        assert sampled() is None
 
 
 def test_a_crowds_frames_leave_time_for_measurements_only_while_those_queue(running):
@@ -143,7 +143,7 @@ def test_a_crowds_frames_leave_time_for_measurements_only_while_those_queue(runn
         return 1 / frames_for(loop._due - loop._began)[1]
 
     finished = threading.Event()
-    slices = [_workers.SURVEYS.submit(finished.wait) for _ in range(10)]
+    slices = [workers.MEASUREMENT_QUEUE.submit(finished.wait) for _ in range(10)]
     try:
         running(2)
         full = frames_a_second()
@@ -171,9 +171,11 @@ def test_a_crowd_measures_a_rate_with_less_work_and_still_to_two_hundredths(runn
 
 def test_a_page_whose_measurements_never_end_is_held_to_its_share(running, monkeypatch):
     now = busy = 0.0
-    monkeypatch.setattr("immp_core._clock.time", Mock(perf_counter=lambda: now, thread_time=lambda: busy))
+    monkeypatch.setattr(
+        "immp_core.support.clock.time", Mock(perf_counter=lambda: now, thread_time=lambda: busy)
+    )
 
-    class Endless(_survey.Task):
+    class Endless(measurements.Measurement):
         def work(self):
             nonlocal now, busy
             while True:
@@ -181,9 +183,9 @@ def test_a_page_whose_measurements_never_end_is_held_to_its_share(running, monke
                 yield
 
     running(30)
-    survey = _survey.Survey()
-    survey.require("endless", Endless)
+    pending = measurements.Measurements()
+    pending.require("endless", Endless)
     while now < 200:
-        survey.work(())
+        pending.work(())
         now += 0.005
     assert busy / now == pytest.approx(2 / 30, rel=0.1)

@@ -5,7 +5,7 @@ import sys
 
 import bokeh
 
-from immp_app.hosting._shortcuts import CHECKED_RELEASE
+from immp_app.patches.properties import CHECKED_RELEASE
 
 # In a process of its own, since the shortcuts cannot be undone.
 COMPARE = r"""
@@ -13,7 +13,7 @@ import re
 from bokeh.core.json_encoder import serialize_json
 from bokeh.document import Document
 import immp_app
-from immp_app.hosting._shortcuts import take_shortcuts
+from immp_app.patches.properties import take_shortcuts
 
 def pages():
     for model in ("harmonic", "alkane"):

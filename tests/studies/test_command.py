@@ -18,8 +18,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import immp_app
-from immp_app._cli import main
-from immp_app.studies._text import from_text, read_settings, to_text
+from immp_app.cli.main import main
+from immp_app.reports.study_text import from_text, read_settings, to_text
 from immp_core import studies
 from tests.browser.harness import until
 
@@ -84,7 +84,7 @@ def test_a_scheduler_gives_the_same_files(tmp_path):
 @pytest.mark.skipif(sys.platform == "win32", reason="needs signals")
 def test_ctrl_c_keeps_the_finished_parts(tmp_path):
     # A test run in the background starts with Ctrl-C ignored.
-    script = "import signal, immp_app._cli as c; signal.signal(2, signal.default_int_handler); c.main()"
+    script = "import signal, immp_app.cli.main as c; signal.signal(2, signal.default_int_handler); c.main()"
     command = [sys.executable, "-c", script, "study", "convergence", "--workers=1", f"--out={tmp_path}"]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
         try:

@@ -7,9 +7,9 @@ import pytest
 from scipy.linalg import expm
 
 from immp_core import studies
-from immp_core.studies._autocorrelation import covariances
-from immp_core.studies._entropy import relative_entropies
-from immp_core.studies._transitions import crossings
+from immp_core.studies.experiments.autocorrelation import covariances
+from immp_core.studies.experiments.entropy import relative_entropies
+from immp_core.studies.experiments.transitions import crossings
 
 
 def finding(result, *words):

@@ -6,17 +6,18 @@ import sys
 import psutil
 import pytest
 
-from immp_app._settings import Settings
-from immp_app.studies import _limits, _pool
-from immp_app.studies._advice import advise
-from immp_app.studies._order import Order
+from immp_app.jobs import limits
+from immp_app.jobs.advice import advise
+from immp_app.jobs.order import Order
+from immp_app.jobs.pool import Pool
+from immp_app.settings.declared import Settings
 from immp_core.studies import STUDIES
 from tests.browser.harness import until
 
 # The real worker, with jobs that wait, fail or crash.
 WORKER = """
 import os, select, sys, time
-from immp_app.studies import _worker
+from immp_app.jobs import worker
 def wait(report, seconds):
     report(0.5)
     print("stray output")
@@ -26,18 +27,18 @@ def peek(report):
     report(0.5)
     time.sleep(0.5)
     return [bool(select.select([0], [], [], 30)[0]), os.read(0, 99).decode()]
-_worker._JOBS.update(peek=peek, divide=lambda report: 1 / 0)
-_worker._JOBS.update(wait=wait, refuse=lambda report: int("x"), crash=lambda report: os._exit(1))
-_worker.main()
+worker._JOBS.update(peek=peek, divide=lambda report: 1 / 0)
+worker._JOBS.update(wait=wait, refuse=lambda report: int("x"), crash=lambda report: os._exit(1))
+worker.main()
 """
 
 
 @pytest.fixture
 def pool(monkeypatch):
-    monkeypatch.setattr(_pool, "_COMMAND", (sys.executable, "-c", WORKER))
-    monkeypatch.setattr(_limits, "MOST_WAITING", 2)
-    monkeypatch.setattr(_limits, "IDLE_SECONDS", 1)
-    return _pool.Pool(workers=1, timeout=60)
+    monkeypatch.setattr("immp_app.jobs.pool._COMMAND", (sys.executable, "-c", WORKER))
+    monkeypatch.setattr(limits, "MOST_WAITING", 2)
+    monkeypatch.setattr(limits, "IDLE_SECONDS", 1)
+    return Pool(workers=1, timeout=60)
 
 
 def finished(job):
@@ -64,7 +65,7 @@ def test_a_failure_is_reported_and_the_next_job_runs(pool, caplog):
     assert "invalid literal" in finished(pool.submit(kind="refuse")).error
     assert "stopped" in finished(pool.submit(kind="crash")).error
     assert finished(pool.submit(kind="wait", seconds=0)).answer
-    assert "limit of 0.3 s" in finished(_pool.Pool(1, timeout=0.3).submit(kind="wait", seconds=60)).error
+    assert "limit of 0.3 s" in finished(Pool(1, timeout=0.3).submit(kind="wait", seconds=60)).error
     assert "log says what" in finished(pool.submit(kind="divide")).error
     assert "worker process failed" in finished(pool.submit(kind="wait", seconds={"not JSON"})).error
     causes = ("invalid literal", "stopped", "limit of", "ZeroDivisionError", "TypeError")
@@ -83,9 +84,9 @@ def test_no_thread_reads_standard_input_during_a_job(pool):
 def test_a_worker_dies_with_its_server():
     script = f"""
 import sys, time
-from immp_app.studies import _pool
-_pool._COMMAND = (sys.executable, "-c", {WORKER!r})
-job = _pool.STUDY_POOL.submit(kind="wait", seconds=60)
+from immp_app.jobs import pool
+pool._COMMAND = (sys.executable, "-c", {WORKER!r})
+job = pool.STUDY_POOL.submit(kind="wait", seconds=60)
 while not job.progress: time.sleep(0.05)
 print(job.worker.pid, flush=True)
 time.sleep(60)

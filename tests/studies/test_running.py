@@ -13,8 +13,8 @@ import pytest
 from distributed import Client, LocalCluster
 
 from immp_core import studies
-from immp_core.studies import _parts
-from immp_core.studies._estimates import Estimate, above, below, exponent, near
+from immp_core.studies import parts
+from immp_core.studies.estimates import Estimate, above, below, exponent, near
 
 SAMPLES = Path(__file__).with_name("samples")
 SMALL = {"sizes": [16, 64], "nu_bars": [0.03, 0.1], "runs": 44, "seed": 3}
@@ -90,7 +90,7 @@ def test_cancelling_withdraws_the_parts_that_wait():
         executor.submit(gate.wait)
         with pytest.raises(CancelledError):
             studies.convergence(executor=executor, cancel=lambda: True, **SMALL)
-        assert all(item.future.cancelled() for item in drain(executor) if item.fn is _parts.compute)
+        assert all(item.future.cancelled() for item in drain(executor) if item.fn is parts.compute)
         gate.set()
 
 
@@ -101,15 +101,15 @@ def drain(executor):
 
 
 def test_a_stored_part_is_read_by_its_release_and_format_only(tmp_path, monkeypatch):
-    part = _parts.Part("key", 1, math.hypot, x=1)
-    monkeypatch.setattr(_parts, "_release", lambda: "0.1.0")
-    store = _parts.Store(tmp_path)
+    part = parts.Part("key", 1, math.hypot, x=1)
+    monkeypatch.setattr(parts, "_release", lambda: "0.1.0")
+    store = parts.Store(tmp_path)
     shutil.copy(SAMPLES / "part-1.npz", store._path(part))
     assert store.load(part)["gaps"].tolist() == [[0.25, 0.5]]
     with monkeypatch.context() as later:
-        later.setattr(_parts, "PART_FORMAT", "immp-study-part/2")
+        later.setattr(parts, "PART_FORMAT", "immp-study-part/2")
         assert store.load(part) is None
-    monkeypatch.setattr(_parts, "_release", lambda: "0.2.0")
+    monkeypatch.setattr(parts, "_release", lambda: "0.2.0")
     assert store.load(part) is None
 
 
@@ -124,30 +124,30 @@ def test_the_first_releases_parts_are_left_alone_and_not_taken_for_ours(tmp_path
         return executor.submitted
 
     with monkeypatch.context() as then:
-        then.setattr(_parts, "_release", lambda: "0.1.0")
+        then.setattr(parts, "_release", lambda: "0.1.0")
         assert computed() == 0
     assert [computed(), computed()] == [len(old), 0]
     assert {name: (folder / name).read_bytes() for name in old} == old
 
 
 def test_parts_are_keyed_on_every_source_of_the_library_and_on_its_numerical_packages(tmp_path):
-    library = Path(_parts.__file__).parents[1]
+    library = Path(parts.__file__).parents[1]
     copy = shutil.copytree(library, tmp_path / "elsewhere", ignore=shutil.ignore_patterns("__pycache__"))
     (copy / "trace.py").write_text((copy / "trace.py").read_text("utf-8"), "utf-8", newline="\r\n")
-    digests = [_parts._digest_of(copy)]
-    assert digests[0] in _parts.Part("key", 1, math.hypot).describe()
-    for name in ("kernels/_rattle.py", "studies/_chains.py", "ensemble.py", "theory/__init__.py"):
+    digests = [parts._digest_of(copy)]
+    assert digests[0] in parts.Part("key", 1, math.hypot).describe()
+    for name in ("kernels/rattle/step.py", "studies/chains.py", "ensemble.py", "analysis/__init__.py"):
         (copy / name).write_bytes((copy / name).read_bytes() + b"corrected = True\n")
-        digests.append(_parts._digest_of(copy))
+        digests.append(parts._digest_of(copy))
     assert len(set(digests)) == 5
-    assert f"numpy {np.__version__}" in _parts._release()
+    assert f"numpy {np.__version__}" in parts._release()
 
 
 def test_a_worker_with_other_sources_refuses_its_part(monkeypatch):
-    part = _parts.Part("key", 1, dict)
-    monkeypatch.setattr(_parts, "_SOURCES", "older")
+    part = parts.Part("key", 1, dict)
+    monkeypatch.setattr(parts, "_SOURCES", "older")
     with pytest.raises(ValueError, match="a worker runs other code"):
-        _parts.compute(part)
+        parts.compute(part)
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,1 @@
+"""The `immp` command."""

@@ -1,0 +1,17 @@
+"""The `immp` command."""
+
+import argparse
+from collections.abc import Sequence
+from importlib.metadata import version
+
+from . import serve, study
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(prog="immp", description="Implicit mass-matrix penalization, live.")
+    parser.add_argument("--version", action="version", version=version("immp-explorer"))
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    serve.declare(commands.add_parser("serve", help="serve the dashboard", description=serve.__doc__))
+    study.declare(commands.add_parser("study", help="rerun a claim of the paper", description=study.__doc__))
+    options = parser.parse_args(arguments)
+    return options.run(options)

@@ -1,0 +1,1 @@
+"""The wire format of frames, their pacing, and how pages share the processor."""

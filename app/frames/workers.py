@@ -1,0 +1,192 @@
+"""How pages share the processor: they take turns at frames, and all side work goes through one queue."""
+
+import asyncio
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextvars import Context, copy_context
+from dataclasses import dataclass, field
+from functools import partial
+from itertools import takewhile
+from typing import Any, Protocol
+from weakref import WeakKeyDictionary
+
+from immp_core.support import clock, processors
+
+# Short frames run on one thread at a time, since threads would only fight over the GIL. One that takes
+# longer is in a kernel, and may have company; one that takes far longer is compiling, and is not counted.
+SHORT_FRAME = 0.008
+_STUCK_FRAME = 0.2
+_HEAD_START = 0.6
+_MOST_IN_A_BATCH = 6
+_CROWD = 6
+_LONG_QUEUE = 3
+CORES = processors()
+
+# Threads are made only as they are needed: there is one for every page that waits for a kernel to compile.
+FRAMES = ThreadPoolExecutor(256, thread_name_prefix="immp-frames")
+_MEASURING_THREADS = ThreadPoolExecutor(min(max(CORES - 1, 1), 2), thread_name_prefix="immp-measurements")
+
+
+class _Attendance:
+    """Counts the pages that have made a frame lately."""
+
+    _WINDOW = 0.5
+
+    def __init__(self) -> None:
+        self._since = 0.0
+        self._present: set[int] = set()
+        self._earlier = 0
+
+    def mark(self, page: object) -> None:
+        if (age := clock.now() - self._since) > self._WINDOW:
+            self._earlier = len(self._present) if age < 4 * self._WINDOW else 0
+            self._since, self._present = self._since + age, set()
+        self._present.add(id(page))
+
+    @property
+    def pages(self) -> int:
+        is_recent = clock.now() - self._since < 4 * self._WINDOW
+        return max(self._earlier, len(self._present), 1) if is_recent else 1
+
+    @property
+    def crowded(self) -> bool:
+        return self.pages >= _CROWD
+
+
+RUNNING = _Attendance()
+
+
+class Allowance:
+    """Processor seconds that one page may spend: `burst` at once, refilled at its share of `supply` cores."""
+
+    def __init__(self, supply: float, burst: float) -> None:
+        self._supply, self._burst = supply, burst
+        self._left, self._at = burst, clock.now()
+
+    def spend(self, seconds: float) -> float:
+        """The time for which the page must now rest."""
+        now, rate = clock.now(), self._supply / RUNNING.pages
+        self._left = max(min(self._burst, self._left + (now - self._at) * rate) - seconds, -rate)
+        self._at = now
+        return max(0.0, -self._left / rate)
+
+
+class Taker(Protocol):
+    @property
+    def is_urgent(self) -> bool:
+        """Whether the frame will answer a change."""
+
+    @property
+    def is_short(self) -> bool:
+        """Whether the frame is sure to take less than `SHORT_FRAME`."""
+
+    def begin(self) -> Callable[[], Any]:
+        """Called on the event loop at the last moment; returns the work for a thread."""
+
+
+@dataclass(eq=False)
+class _Request:
+    taker: Taker
+    outcome: asyncio.Future[tuple[Any, float]]
+    since: float = field(default_factory=clock.now)
+    # It tells Panel whose document is being worked on.
+    context: Context = field(default_factory=copy_context)
+
+
+class Turns:
+    """Makes frames in order of asking. The answer to a change has a head start, but starves no other."""
+
+    def __init__(self) -> None:
+        self._waiting: list[_Request] = []
+        # For each job on a thread, when it began and when it should be done.
+        self._running: list[tuple[float, float]] = []
+        self._alarm: asyncio.TimerHandle | None = None
+
+    def take(self, taker: Taker) -> asyncio.Future[tuple[Any, float]]:
+        """What the work returns, and the processor time that it took."""
+        request = _Request(taker, asyncio.get_running_loop().create_future())
+        self._waiting.append(request)
+        self._grant()
+        return request.outcome
+
+    def _grant(self) -> None:
+        if self._alarm:
+            self._alarm.cancel()
+            self._alarm = None
+        if not self._waiting:
+            return
+        loop, now = asyncio.get_running_loop(), clock.now()
+        ends = [end for began, end in self._running if now - began < _STUCK_FRAME]
+        if len(ends) < max(2, CORES) and max(ends, default=now) <= now:
+            batch = self._next_batch()
+            self._running.append(span := (now, now + SHORT_FRAME * len(batch)))
+            works = [_attempt(request.context.run, request.taker.begin) for request in batch]
+            FRAMES.submit(_work_through, works, loop, partial(self._finish, batch, span))
+        if self._waiting:
+            self._alarm = loop.call_later(SHORT_FRAME, self._grant)
+
+    def _next_batch(self) -> list[_Request]:
+        """Short frames go to the thread together, so that waking it and the event loop is paid for once."""
+        self._waiting.sort(key=lambda request: request.since - _HEAD_START * request.taker.is_urgent)
+        short = takewhile(lambda request: request.taker.is_short, self._waiting[:_MOST_IN_A_BATCH])
+        batch = list(short) or self._waiting[:1]
+        del self._waiting[: len(batch)]
+        return batch
+
+    def _finish(self, batch: list[_Request], span: tuple[float, float], outcomes: list[Any]) -> None:
+        for request, outcome in zip(batch, outcomes, strict=True):
+            if request.outcome.cancelled():
+                continue
+            if isinstance(outcome, Exception):
+                request.outcome.set_exception(outcome)
+            else:
+                request.outcome.set_result(outcome)
+        self._running.remove(span)
+        # After these frames have been sent.
+        asyncio.get_running_loop().call_soon(self._grant)
+
+
+def _attempt(work: Callable[..., Any], *arguments: Any) -> Any:
+    """An error is handed to its own page, and stops no other frame of the batch."""
+    try:
+        return work(*arguments)
+    except Exception as error:
+        return error
+
+
+def _timed(work: Callable[[], Any]) -> tuple[Any, float]:
+    watch = clock.Stopwatch()
+    return work(), watch.seconds
+
+
+def _work_through(works: list[Any], loop: asyncio.AbstractEventLoop, finish: Callable[[Any], None]) -> None:
+    outcomes = [work if isinstance(work, Exception) else _attempt(_timed, work) for work in works]
+    loop.call_soon_threadsafe(finish, outcomes)
+
+
+_turns: WeakKeyDictionary[asyncio.AbstractEventLoop, Turns] = WeakKeyDictionary()
+
+
+def turns() -> Turns:
+    if (loop := asyncio.get_running_loop()) not in _turns:
+        _turns[loop] = Turns()
+    return _turns[loop]
+
+
+class _MeasurementQueue:
+    """Each page queues one slice at a time, so they take turns."""
+
+    def __init__(self) -> None:
+        self._unfinished: set[Future[None]] = set()
+
+    @property
+    def is_behind(self) -> bool:
+        return len(self._unfinished) >= _LONG_QUEUE
+
+    def submit(self, work: Callable[..., None], *arguments: Any) -> Future[None]:
+        self._unfinished.add(outcome := _MEASURING_THREADS.submit(work, *arguments))
+        outcome.add_done_callback(self._unfinished.discard)
+        return outcome
+
+
+MEASUREMENT_QUEUE = _MeasurementQueue()

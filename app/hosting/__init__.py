@@ -1,1 +1,0 @@
-"""Serving many visitors: limits, connections and the server of `immp serve`."""

@@ -1,0 +1,1 @@
+"""Studies and Auto-tune, in worker processes."""

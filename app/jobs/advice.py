@@ -1,0 +1,51 @@
+"""What Auto-tune sets and says. Runs in a worker."""
+
+import math
+from typing import Any
+
+import immp_core as immp
+
+from ..catalog import CATALOG
+from ..settings.declared import span_for
+from ..support.numbers import percent, readable
+
+_ACCEPTANCE = 0.9
+_REASONS = {
+    "step": "More penalty would not lengthen the step.",
+    "slow motion": "More penalty would slow the slow motion.",
+}
+
+
+def advise(values: dict[str, Any]) -> tuple[dict[str, Any], str]:
+    """The tuned settings, rounded and within the controls' ranges, and a sentence about them."""
+    model = CATALOG[values["model"]].model(values)
+    options = {"seed": values["seed"], "fixman": values.get("fixman", "force")}
+    tuned = immp.tune(model, _ACCEPTANCE, **options)
+    nu_bar = _settable("nu_bar", tuned.nu_bar, values["model"])
+    ideal_dt = immp.critical_dt(model, nu_bar, _ACCEPTANCE, **options)
+    dt = _settable("dt", ideal_dt, values["model"])
+    gain = (
+        f"{readable(dt / tuned.verlet_dt, 2)} times Verlet's step"
+        if tuned.verlet_dt
+        else "where Verlet has no step"
+    )
+    sentence = f"ν̄ = {readable(nu_bar)} and δt = {readable(dt)}, {gain}"
+    if math.isclose(dt, ideal_dt, rel_tol=0.06):
+        sentence += f" at {percent(_ACCEPTANCE)} acceptance."
+    else:
+        sentence += f"; {percent(_ACCEPTANCE)} acceptance needs {readable(ideal_dt, 2)}, off the slider."
+    if math.isclose(nu_bar, tuned.nu_bar, rel_tol=0.06):
+        sentence += f" {_REASONS[tuned.limit]}"
+    else:
+        sentence += f" The tuned ν̄, {readable(tuned.nu_bar, 2)}, is off the slider."
+    if not values["metropolis"]:
+        sentence += " The Metropolis test is now on."
+    if options["fixman"] == "none" and nu_bar > 0:
+        sentence += " Without the Fixman term the law is still wrong."
+    return {"nu_bar": nu_bar, "dt": dt, "metropolis": True}, sentence
+
+
+def _settable(name: str, value: float, model: str) -> float:
+    span = span_for(name, model)
+    assert span is not None
+    return min(max(float(f"{value:.2g}"), span.low), span.high) if value else 0.0

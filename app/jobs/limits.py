@@ -1,0 +1,24 @@
+"""How much of a server its visitors' studies and auto-tuning may take. `immp study` has no such limits."""
+
+from immp_core.support import processors
+
+from ..support.limits import limits
+
+# Worker processes. Auto-tuning has its own, so that it never waits for a long study.
+STUDY_WORKERS = limits().study_workers or min(max(processors() // 2 // limits().processes, 1), 4)
+TUNING_WORKERS = 1
+# Jobs of each kind that may wait for a worker. A page has at most one of each.
+MOST_WAITING = 16
+
+# A study is refused at once if its estimated cost passes any of these.
+MOST_STUDY_SECONDS = limits().study_seconds
+MOST_STUDY_MEGABYTES = 250
+MOST_STUDY_PARTS = 3000
+
+# A job that runs longer is stopped.
+STUDY_TIMEOUT_SECONDS = max(1800, 3 * MOST_STUDY_SECONDS)
+TUNING_TIMEOUT_SECONDS = 180
+
+# A worker with nothing to do leaves after this long.
+IDLE_SECONDS = 300
+NICENESS = 5

@@ -1,0 +1,79 @@
+"""What a visitor asks of a study: the form, its checked values, and their cost."""
+
+from collections.abc import Mapping
+from itertools import islice
+from typing import Any
+
+from immp_core.studies import Parameter, Study
+
+from ..reports.study_text import LONGEST_TEXT, allowed, from_text, to_text
+from ..support.numbers import readable
+from . import limits
+
+
+class Order:
+    """One page's settings for one study. `problems` maps a parameter, or "" for the whole, to a sentence."""
+
+    def __init__(self, study: Study) -> None:
+        self.study = study
+        self.resize(quick=True)
+
+    def resize(self, quick: bool) -> None:
+        seed = getattr(self, "settings", {}).get("seed", 1)
+        self.settings: dict[str, Any] = self.study.settings(quick=quick, seed=seed)
+        self.edit({})
+
+    def edit(self, texts: Mapping[Any, Any]) -> None:
+        """Take the values that pass their checks, and note those that do not."""
+        self.problems: dict[str, str] = {}
+        for parameter in self.study.parameters:
+            if isinstance(text := texts.get(parameter.name), str):
+                try:
+                    self.settings[parameter.name] = from_text(parameter, text)
+                except ValueError as error:
+                    self.problems[parameter.name] = (
+                        f"{str(error).replace(parameter.name, parameter.label, 1)}."
+                    )
+        parts = list(islice(self.study.costs(self.settings), limits.MOST_STUDY_PARTS + 1))
+        self.seconds = sum(seconds for seconds, _ in parts)
+        for amount, most, unit in (
+            (len(parts), limits.MOST_STUDY_PARTS, "parts"),
+            (sum(size for _, size in parts) / 1e6, limits.MOST_STUDY_MEGABYTES, "MB of data"),
+            (self.seconds, limits.MOST_STUDY_SECONDS, "s of work"),
+        ):
+            if amount > most:
+                self.problems[""] = (
+                    f"Too large: this server allows {most:,} {unit}. "
+                    "Ask for less, or use the command `immp study`."
+                )
+
+    def describe(self) -> dict[str, Any]:
+        """For the browser."""
+        study, seed = self.study, self.settings["seed"]
+        sizes = {"quick": study.settings(seed=seed), "full": study.settings(quick=False, seed=seed)}
+        minutes = self.seconds / 60
+        cost = f"{readable(minutes, 2)} min" if minutes > 1.5 else f"{max(round(self.seconds), 1)} s"
+        return {
+            "name": study.name,
+            "title": study.title,
+            "claim": study.claim,
+            "paper": study.paper,
+            "fields": [_field(parameter) for parameter in study.parameters],
+            "values": {name: to_text(value) for name, value in self.settings.items()},
+            "size": next((size for size, settings in sizes.items() if settings == self.settings), "own"),
+            "cost": f"About {cost} of work on one core.",
+            "problems": self.problems,
+        }
+
+
+def _field(parameter: Parameter) -> dict[str, Any]:
+    field = {
+        "name": parameter.name,
+        "label": parameter.label,
+        "symbol": "",
+        "help": "",
+        "span": allowed(parameter),
+    }
+    if parameter.choices:
+        return {**field, "kind": "choice", "options": [[choice, choice] for choice in parameter.choices]}
+    return {**field, "kind": "list" if parameter.many else "number", "longest": LONGEST_TEXT}

@@ -1,0 +1,155 @@
+"""Bounded pools of low-priority worker processes, so that long jobs share no interpreter with the pages."""
+
+import contextlib
+import json
+import logging
+import os
+import subprocess
+import sys
+import threading
+import traceback
+from collections import deque
+from typing import Any
+
+import psutil
+
+from ..support.faults import SEE_THE_LOG
+from . import limits
+
+_log = logging.getLogger("immp_app")
+_COMMAND = (sys.executable, "-P", "-m", "immp_app.jobs.worker")
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+class Job:
+    """Any thread may read it. Once `finished`, it has an `answer` or an `error`, or was `cancelled`."""
+
+    def __init__(self, request: dict[str, Any]) -> None:
+        self.request = request
+        #: None until the worker has started on it.
+        self.progress: float | None = None
+        self.answer: Any = None
+        self.error: str | None = None
+        self.traceback = ""
+        self.cancelled = False
+        self.finished = threading.Event()
+        self.worker: subprocess.Popen[str] | None = None
+
+
+class Pool:
+    """Starts workers as they are needed. Each is minded by a thread, and takes jobs in order of arrival."""
+
+    def __init__(self, workers: int, timeout: float) -> None:
+        self._most_workers, self._timeout = workers, timeout
+        self._waiting: deque[Job] = deque()
+        self._changed = threading.Condition()
+        self._minders = self._busy = 0
+
+    def submit(self, **request: Any) -> Job:
+        job = Job(request)
+        with self._changed:
+            if self._busy + len(self._waiting) >= self._most_workers + limits.MOST_WAITING:
+                raise ValueError(f"the server's queue is full, at {limits.MOST_WAITING}; try again later")
+            self._waiting.append(job)
+            if self._minders < min(self._most_workers, self._busy + len(self._waiting)):
+                self._minders += 1
+                threading.Thread(target=self._mind, name="immp-jobs", daemon=True).start()
+            self._changed.notify()
+        return job
+
+    def place(self, job: Job) -> int:
+        """The job's place in the queue, from 1; 0 if it need not wait."""
+        with self._changed:
+            if job not in self._waiting:
+                return 0
+            return max(self._waiting.index(job) + 1 - (self._most_workers - self._busy), 0)
+
+    def cancel(self, job: Job) -> None:
+        with self._changed:
+            job.cancelled = True
+            if job in self._waiting:
+                self._waiting.remove(job)
+                job.finished.set()
+            elif job.worker:
+                job.worker.kill()
+
+    def _mind(self) -> None:
+        worker = None
+        while job := self._next_job():
+            try:
+                if worker is None or worker.poll() is not None:
+                    _dismiss(worker)
+                    worker = _start_worker()
+                self._run(job, worker)
+            except Exception as error:
+                job.error = job.error or f"its worker process failed ({error})"
+                job.traceback = traceback.format_exc()
+            if job.error and not job.cancelled:
+                _log.error("A job failed: %s\n%s\n%s", job.error, job.request, job.traceback)
+            with self._changed:
+                job.worker = None
+                self._busy -= 1
+            if job.answer is None:
+                _dismiss(worker)
+                worker = None
+            job.finished.set()
+        _dismiss(worker)
+
+    def _next_job(self) -> Job | None:
+        with self._changed:
+            if not self._changed.wait_for(lambda: self._waiting, limits.IDLE_SECONDS):
+                self._minders -= 1
+                return None
+            self._busy += 1
+            return self._waiting.popleft()
+
+    def _run(self, job: Job, worker: subprocess.Popen[str]) -> None:
+        assert worker.stdin and worker.stdout
+        with self._changed:
+            if job.cancelled:
+                return
+            job.worker = worker
+
+        def expire() -> None:
+            job.error = f"it ran past this server's limit of {self._timeout:g} s"
+            worker.kill()
+
+        alarm = threading.Timer(self._timeout, expire)
+        alarm.daemon = True
+        alarm.start()
+        try:
+            print(json.dumps(job.request), file=worker.stdin, flush=True)
+            for line in worker.stdout:
+                message = json.loads(line)
+                if "progress" not in message:
+                    with self._changed:
+                        job.worker = None
+                        if "error" in message:
+                            job.error, job.traceback = message["error"] or SEE_THE_LOG, message["traceback"]
+                        elif not job.cancelled:
+                            job.answer, job.error = message["answer"], None
+                    return
+                job.progress = message["progress"]
+            job.error = job.error or "its worker process stopped, perhaps for lack of memory"
+        finally:
+            alarm.cancel()
+
+
+def _start_worker() -> subprocess.Popen[str]:
+    pipe = subprocess.PIPE
+    command = (*_COMMAND, str(os.getpid()))
+    worker = subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True, env=os.environ | _ONE_THREAD)
+    # Refused if the server is nicer already.
+    with contextlib.suppress(psutil.AccessDenied):
+        psutil.Process(worker.pid).nice(getattr(psutil, "BELOW_NORMAL_PRIORITY_CLASS", limits.NICENESS))
+    return worker
+
+
+def _dismiss(worker: subprocess.Popen[str] | None) -> None:
+    if worker is not None:
+        with contextlib.suppress(OSError), worker:
+            worker.kill()
+
+
+STUDY_POOL = Pool(limits.STUDY_WORKERS, limits.STUDY_TIMEOUT_SECONDS)
+TUNING_POOL = Pool(limits.TUNING_WORKERS, limits.TUNING_TIMEOUT_SECONDS)

@@ -1,0 +1,95 @@
+"""The lessons of one page: opens them, sets their scenes and judges their tasks."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from ..live.run import Run
+from ..settings.declared import Settings
+from ..settings.locations import lesson_files
+from ..support.documents import FileError
+from .lesson import Step, find_lesson
+
+
+def find_step(lesson: str, step: int) -> Step:
+    steps = find_lesson(lesson).steps
+    if not 1 <= step <= len(steps):
+        raise ValueError(f"step must be from 1 to {len(steps)} in the lesson {lesson}, not {step}")
+    return steps[step - 1]
+
+
+def with_scene(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Values that name a lesson but no model start from the scene of its step."""
+    if not values.get("lesson") or "model" in values:
+        return dict(values)
+    place = Settings(**{name: values[name] for name in ("lesson", "step") if name in values})
+    return {**find_step(place.lesson, place.step).task.scene, **values}
+
+
+def judge(run: Run) -> dict[str, Any] | None:
+    """How the open step's task stands. The browser keeps track of the tasks that were passed."""
+    lesson, step = run.scene["lesson"], run.scene["step"]
+    if not lesson:
+        return None
+    try:
+        task = find_step(lesson, step).task
+    except ValueError as error:
+        return {"lesson": lesson, "step": step, "met": False, "lines": [], "note": f"Not checked: {error}."}
+    return {"lesson": lesson, "step": step, **task.verdict(run)}
+
+
+class Tutor:
+    def __init__(
+        self, settings: Settings, send: Callable[[dict[str, Any]], None], reset: Callable[[], None]
+    ) -> None:
+        self._settings, self._send, self._reset = settings, send, reset
+        settings.param.watch(self._show_step, ["lesson", "step"])
+
+    def receive(self, message: Any) -> None:
+        match message:
+            case {"type": "ready"} if self._settings.lesson:
+                self._show_step()
+            case {"type": "list-lessons"}:
+                self._send({"lessons": [_entry(name) for name in lesson_files()]})
+            case {"type": "lesson", "name": str(name), "step": int(step)}:
+                try:
+                    self._settings.assign(lesson=name, step=step, **({"screen": "live"} if name else {}))
+                except (TypeError, ValueError) as error:
+                    self._send({"notice": f"The lesson was not opened: {error}."})
+            case {"type": "scene", "play": bool(play)} if self._settings.lesson:
+                self._set_scene(play)
+
+    def _set_scene(self, play: bool) -> None:
+        try:
+            scene = find_step(self._settings.lesson, self._settings.step).task.scene
+        except ValueError as error:
+            self._send({"notice": f"The scene was not set: {error}."})
+            return
+        self._settings.assign(**scene, playing=play, screen="live")
+        self._reset()
+
+    def _show_step(self, *_events: Any) -> None:
+        name, number = self._settings.lesson, self._settings.step
+        if not name:
+            return
+        try:
+            lesson = find_lesson(name)
+        except FileError as error:
+            self._send({"notice": f"The lesson cannot be shown: {error}."})
+            self._settings.lesson = ""
+            return
+        if number > len(lesson.steps):
+            self._settings.step = 1
+            return
+        step, names = lesson.steps[number - 1], list(lesson_files())
+        shown = {key: getattr(step, key) for key in ("title", "html", "choices", "answer", "plots")}
+        place = {"lesson": name, "step": number, "steps": len(lesson.steps), "heading": lesson.title}
+        following = next(iter(names[names.index(name) + 1 :]), None)
+        self._send({"step": {**shown, **place, "following": following, "free": step.task.free}})
+
+
+def _entry(name: str) -> dict[str, Any]:
+    try:
+        lesson = find_lesson(name)
+    except FileError as error:
+        return {"name": name, "fault": str(error)}
+    return {"name": name, "title": lesson.title, "steps": len(lesson.steps)}

@@ -1,0 +1,174 @@
+"""Acceptance rates at equilibrium: at the current step, as a curve in δt, and as a map over (ν̄, δt)."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+import immp_core as immp
+from immp_core.support import Floats
+
+from ..catalog import entry_of
+from ..frames.workers import RUNNING
+from .measurements import Measurement, step_cost
+
+_TARGET_ERROR = 0.003
+_CURVE_ERROR = 0.01
+# A crowd makes do with errors this many times as large, for a sixth of the work.
+_LENIENCY = 2.5
+_MOST_SECONDS = 4.0
+_FEWEST_SAMPLES = 256
+
+
+@dataclass(frozen=True)
+class AcceptanceCurve:
+    """Acceptance against δt; `error` is zero where it is exact."""
+
+    dt: Floats
+    rate: Floats
+    error: Floats
+
+    def step_at(self, rate: float) -> float | None:
+        """The δt at which the curve first falls to `rate`, if it starts above it and does."""
+        below = np.flatnonzero(self.rate < rate)
+        if len(below) == 0 or below[0] == 0:
+            return None
+        pair = [below[0], below[0] - 1]
+        return float(np.exp(np.interp(rate, self.rate[pair], np.log(self.dt[pair]))))
+
+
+@lru_cache(maxsize=256)
+def exact_curve(model: immp.Model, nu_bar: float, method: str = "exact") -> AcceptanceCurve:
+    dt = immp.cfl_bound(model, nu_bar=nu_bar) * np.geomspace(0.01, 2.5, 80)
+    rate = immp.expected_acceptance(model, nu_bar=nu_bar, dt=dt, method=method)
+    return AcceptanceCurve(dt, np.asarray(rate), np.zeros_like(dt))
+
+
+def _batch_size(model: immp.Model, cost: int) -> int:
+    return int(np.clip(cost // step_cost(model), 4, 512))
+
+
+@lru_cache(maxsize=4096)
+def _measure(
+    model: immp.Model, nu_bar: float, dt: tuple[float, ...], fixman: str, samples: int, seed: int
+) -> tuple[Floats, Floats]:
+    """Cached, so that a class that opens one link measures it once."""
+    found = immp.measure_acceptance(
+        model, nu_bar=nu_bar, dt=np.array(dt), fixman=fixman, samples=samples, seed=seed
+    )
+    return np.asarray(found.rate), np.asarray(found.error)
+
+
+def _refine(
+    model: immp.Model, nu_bar: float, dt: Floats, fixman: str, samples: int, seed: int, error: float
+) -> Iterator[AcceptanceCurve]:
+    """Ever better estimates from independent batches, until all are good to `error`."""
+    total, variance = np.zeros_like(dt), np.zeros_like(dt)
+    for count in range(1, 10_000):
+        rates, errors = _measure(model, nu_bar, tuple(dt), fixman, samples, seed + count)
+        total, variance = total + rates, variance + errors**2
+        curve = AcceptanceCurve(dt, total / count, np.sqrt(variance) / count)
+        yield curve
+        allowed = error * (_LENIENCY if RUNNING.crowded else 1)
+        if count * samples >= _FEWEST_SAMPLES and curve.error.max() <= allowed:
+            return
+
+
+class MeasuredRate(Measurement):
+    """The acceptance rate at one step."""
+
+    def __init__(self, model: immp.Model, nu_bar: float, dt: float, fixman: str, seed: int) -> None:
+        super().__init__()
+        self.result: AcceptanceCurve | None = None
+        self._estimates = _refine(
+            model, nu_bar, np.array([dt]), fixman, _batch_size(model, 25_000), seed << 16, _TARGET_ERROR
+        )
+
+    def work(self) -> Iterator[None]:
+        for estimate in self._estimates:
+            self.result = estimate
+            if self.spent > _MOST_SECONDS:
+                return
+            yield
+
+
+class MeasuredCurve(Measurement):
+    """Finds where the acceptance falls by a coarse scan of every δt, then measures that stretch."""
+
+    patience = 0.1
+
+    def __init__(self, model: immp.Model, nu_bar: float, fixman: str) -> None:
+        super().__init__()
+        self.result: AcceptanceCurve | None = None
+        self._model, self._nu_bar, self._fixman = model, nu_bar, fixman
+
+    def work(self) -> Iterator[None]:
+        model, nu_bar, fixman = self._model, self._nu_bar, self._fixman
+        scan = np.geomspace(1e-13, 100, 31)
+        rates, _ = _measure(model, nu_bar, tuple(scan), fixman, min(32, _batch_size(model, 4000)), 0)
+        yield
+        falling, fallen = np.flatnonzero(rates < 0.97), np.flatnonzero(rates < 0.05)
+        low = scan[max(falling[0] - 2, 0)] if len(falling) else scan[-4]
+        high = scan[fallen[0]] if len(fallen) else scan[-1]
+        dt = np.geomspace(low, max(high, 10 * low), 22)
+        samples = min(128, _batch_size(model, 6400))
+        for estimate in _refine(model, nu_bar, dt, fixman, samples, 0, _CURVE_ERROR):
+            self.result = estimate
+            if self.spent > _MOST_SECONDS:
+                return
+            yield
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Acceptance at the centres of cells, `rate[dt index, nu_bar index]`, and the CFL bound at each ν̄."""
+
+    nu_bar: Floats
+    dt: Floats
+    rate: Floats
+    bound: Floats
+
+
+def _centres(low: float, high: float, count: int) -> Floats:
+    return np.geomspace(low, high, 2 * count + 1)[1::2]
+
+
+@lru_cache(maxsize=2048)
+def _exact_column(model: immp.Model, nu_bar: float, dt: tuple[float, ...]) -> tuple[Floats, float]:
+    rate = immp.expected_acceptance(model, nu_bar=nu_bar, dt=np.array(dt))
+    return np.asarray(rate), immp.cfl_bound(model, nu_bar=nu_bar)
+
+
+@lru_cache(maxsize=2048)
+def _measured_column(model: immp.Model, nu_bar: float, dt: tuple[float, ...]) -> tuple[Floats, float]:
+    samples = min(128, _batch_size(model, 6400))
+    bound = immp.cfl_bound(model, nu_bar=nu_bar, q=entry_of(model).stiffest(model))
+    return _measure(model, nu_bar, dt, "force", samples, 0)[0], bound
+
+
+class StabilityGrid(Measurement):
+    shown_in = ("map",)
+    patience = 0.25
+    NU_BAR = (1e-3, 10.0)
+
+    @staticmethod
+    def steps(*, exact: bool) -> tuple[float, float]:
+        """The harmonic chain accepts everything below 10⁻⁴ at any of these penalties."""
+        return 1e-4 if exact else 1e-7, 10.0
+
+    def __init__(self, model: immp.Model) -> None:
+        super().__init__()
+        self.result: Grid | None = None
+        self._model = model
+
+    def work(self) -> Iterator[None]:
+        exact = entry_of(self._model).closed_forms
+        column, shape = (_exact_column, (64, 80)) if exact else (_measured_column, (24, 48))
+        nu_bar, dt = _centres(*self.NU_BAR, shape[0]), _centres(*self.steps(exact=exact), shape[1])
+        columns = []
+        for penalty in nu_bar:
+            columns.append(column(self._model, float(penalty), tuple(dt)))
+            yield
+        rates, bounds = zip(*columns, strict=True)
+        self.result = Grid(nu_bar, dt, np.array(rates).T, np.array(bounds))

@@ -1,0 +1,170 @@
+"""A live chain, with its Verlet twin and its spectrum."""
+
+from collections import deque
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+import immp_core as immp
+from immp_core.support import Floats, clock
+
+from .acceptance import AcceptanceCurve, StabilityGrid, exact_curve
+from .hand import Hand
+from .measurements import Measurement
+from .relaxation import Relaxation
+from .run import Run
+from .scene import Scene
+from .twin import Twin
+
+_MOST_MODES = 64
+_BOUNDS_REMEMBERED = 10
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """The frequencies of some modes, counted from 0, with the penalty and without."""
+
+    modes: Floats
+    penalised: Floats
+    plain: Floats
+
+
+def _spectrum(model: immp.Model, nu_bar: float, q: Floats | None) -> Spectrum:
+    (n,) = model.shape
+    modes = np.arange(n)
+    if n > _MOST_MODES:
+        modes = np.unique(np.geomspace(1, n, _MOST_MODES).round().astype(int)) - 1
+        if q is not None:
+            # Local modes are ranked by frequency, and all the action is among the fastest few.
+            modes = (n - 1 - modes)[::-1]
+    penalised, plain = (
+        immp.frequencies(model, nu_bar=penalty, q=q, modes=modes) for penalty in (nu_bar, 0.0)
+    )
+    return Spectrum(modes.astype(float), penalised, plain)
+
+
+_exact_spectrum = lru_cache(maxsize=256)(_spectrum)
+
+
+class LocalSpectrum(Measurement):
+    """Follows the frequencies at the moving state, in at most a tenth of a core."""
+
+    shown_in = ("spectrum",)
+    head_start = 1e-9
+
+    def __init__(self, model: immp.Model, nu_bar: float, positions: Callable[[], Floats]) -> None:
+        super().__init__()
+        self.result: Spectrum | None = None
+        self._model, self._nu_bar, self._positions = model, nu_bar, positions
+
+    def work(self) -> Iterator[None]:
+        while (q := self._positions()).shape == self._model.shape:
+            watch = clock.Stopwatch()
+            self.result = _spectrum(self._model, self._nu_bar, q)
+            self.resume_at = clock.now() + max(0.3, 10 * watch.seconds)
+            yield
+
+
+class ChainRun(Run):
+    series = ("twin",)
+
+    @property
+    def held(self) -> bool:
+        return self.hand.held is not None
+
+    def restart(self) -> None:
+        super().restart()
+        self._relaxation = Relaxation()
+        if self.scene["start"] != "equilibrium":
+            self._relaxation.disturb(f"The {self.scene['start']} start is still out of equilibrium.")
+        self.hand = Hand(self.sim, self.journal, self._relaxation)
+
+    def retune(self, scene: Scene) -> None:
+        if scene is not self.scene:
+            self.hand.held = None
+        super().retune(scene)
+
+    def _prepare(self) -> None:
+        model, nu_bar = self.scene.model, self.scene.nu_bar
+        self._recent_bounds: deque[tuple[float, float | None]] = deque(maxlen=_BOUNDS_REMEMBERED)
+        self.twin = Twin(self.sim, self.scene)
+        # A copy for the measuring thread, which must not read a state that is being stepped.
+        self._latest_q = self.sim.q
+        if not self.local:
+            self._exact_rate = float(immp.expected_acceptance(model, nu_bar=nu_bar, dt=self.scene.dt))
+
+    def _start_measurements(self) -> None:
+        super()._start_measurements()
+        self.grid = self.measurements.require("grid", StabilityGrid, self.scene.model)
+        if self.local:
+            self._follow_spectrum()
+
+    def _adjust(self, previous: Scene) -> None:
+        if self.scene.differs(previous, "twin") or self.twin.fits(self.scene) != self.twin.affordable:
+            self.restart() if self.failure else self.begin()
+
+    @property
+    def curve(self) -> AcceptanceCurve | None:
+        return super().curve if self.local else exact_curve(self.scene.model, self.scene.nu_bar)
+
+    @property
+    def verlet_curve(self) -> AcceptanceCurve | None:
+        return super().verlet_curve if self.local else exact_curve(self.scene.model, 0.0)
+
+    @property
+    def gaussian_curve(self) -> AcceptanceCurve | None:
+        return None if self.local else exact_curve(self.scene.model, self.scene.nu_bar, "gaussian")
+
+    @property
+    def acceptance(self) -> float | None:
+        return super().acceptance if self.local else self._exact_rate
+
+    @property
+    def spectrum(self) -> Spectrum | None:
+        return (
+            self._spectrum.result
+            if self.local
+            else _exact_spectrum(self.scene.model, self.scene.nu_bar, None)
+        )
+
+    def measure_bounds(self) -> None:
+        super().measure_bounds()
+        if self.local and self.scene["playing"] and not self.failure:
+            # Between collisions nothing is stiff, so the bound of one instant would jump a thousandfold.
+            self._recent_bounds.append((self.bound, self.verlet_bound))
+            self.bound, self.verlet_bound = min(self._recent_bounds)
+        if self.local and not self.scene["playing"] and not np.array_equal(self._spectrum_q, self.sim.q):
+            self._follow_spectrum()
+
+    def _follow_spectrum(self) -> None:
+        self.measurements.drop("spectrum")
+        model, nu_bar = self.scene.model, self.scene.nu_bar
+        self._spectrum_q = self.sim.q
+        self._spectrum = self.measurements.require(
+            "spectrum", LocalSpectrum, model, nu_bar, lambda: self._latest_q
+        )
+
+    def advance(self, steps: int) -> None:
+        super().advance(steps)
+        if self.local and not self.failure:
+            self._latest_q = self.sim.q
+
+    def _take_steps(self, steps: int, every: int) -> tuple[immp.Trace, dict[str, Floats]]:
+        if (pair := self.twin.running) is None:
+            trace, series = self.sim.run(steps, every=every), {}
+        else:
+            trace, twin_trace = pair.run(steps, every=every)
+            self.twin.record(twin_trace.steps, twin_trace.diverged)
+            series = {"twin": twin_trace.energy_drift}
+        self._relaxation.advance(self.sim, trace)
+        return trace, series
+
+    def _cause(self, trace: immp.Trace) -> str:
+        return (
+            "δt was too long for a hard collision between particles" if self.local else super()._cause(trace)
+        )
+
+    def _caution(self) -> str:
+        return self._relaxation.sentence or super()._caution()

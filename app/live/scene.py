@@ -1,0 +1,85 @@
+"""The settings at one instant, frozen so that worker threads can read them."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import immp_core as immp
+
+from ..catalog import CATALOG, Entry
+from .status import Status
+
+
+@dataclass(frozen=True)
+class Scene:
+    values: Mapping[str, Any]
+
+    def __getitem__(self, name: str) -> Any:
+        return self.values[name]
+
+    def differs(self, other: "Scene", *names: str) -> bool:
+        return any(self.values.get(name) != other.values.get(name) for name in names)
+
+    def objection(self) -> Status | None:
+        """Why these settings, each in its range, make no sense together."""
+        if self.nu_bar == 0 and self["epsilon"] == 0:
+            sentence = (
+                "Halted: at ε = 0 the system is infinitely stiff, and with no penalty no step is stable."
+            )
+            return Status("failure", sentence, "Add a penalty", {"nu_bar": self.entry.defaults["nu_bar"]})
+        if self.fixman == "metropolis" and not self["metropolis"]:
+            sentence = "Halted: the Fixman term is to go in the Metropolis test, which is off."
+            return Status("failure", sentence, "Turn Metropolis on", {"metropolis": True})
+        try:
+            _ = self.model
+        except ValueError as error:
+            return Status("failure", f"Halted: with these settings, {error}.")
+        return None
+
+    @property
+    def entry(self) -> Entry:
+        return CATALOG[self["model"]]
+
+    @cached_property
+    def model(self) -> immp.Model:
+        return self.entry.model(self.values)
+
+    @property
+    def nu_bar(self) -> float:
+        return self["nu_bar"]
+
+    @property
+    def dt(self) -> float:
+        return self["dt"]
+
+    @property
+    def fixman(self) -> str:
+        return self.values.get("fixman", "force")
+
+    @property
+    def frictions(self) -> tuple[float, float]:
+        """γ and γ_z as they act."""
+        if not self["thermostat"]:
+            return 0.0, 0.0
+        return self["gamma"], self["gamma"] if self["gamma_z"] is None else self["gamma_z"]
+
+    @property
+    def has_friction(self) -> bool:
+        """γ_z acts on the added mass, of which none moves with no penalty or an infinite one."""
+        gamma, gamma_z = self.frictions
+        return gamma > 0 or (gamma_z > 0 and 0 < self.nu_bar < math.inf)
+
+    @property
+    def dynamics(self) -> dict[str, Any]:
+        """The arguments that `Simulation`, its `update` and `Ensemble` share."""
+        gamma, gamma_z = (self["gamma"], self["gamma_z"]) if self["thermostat"] else (0.0, 0.0)
+        return {
+            "nu_bar": self.nu_bar,
+            "dt": self.dt,
+            "gamma": gamma,
+            "gamma_z": gamma_z,
+            "metropolis": self["metropolis"],
+            "fixman": self.fixman,
+        }

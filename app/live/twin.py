@@ -1,0 +1,70 @@
+"""The Verlet twin of a live chain: how many sub-steps it takes, and whether it can take part."""
+
+import math
+from functools import lru_cache
+
+import immp_core as immp
+from immp_core.support import clock
+
+from ..catalog import entry_of
+from ..frames.loop import FRAME_PERIOD
+from ..support.numbers import readable
+from .scene import Scene
+
+# Particle steps that the twin may take in a frame: about ten milliseconds.
+_ALLOWANCE = 3e6
+_SECONDS_IN_VIEW_AFTER_BLOW_UP = 3.0
+
+
+@lru_cache(maxsize=256)
+def verlet_step(model: immp.Model) -> float:
+    """The longest step at which Verlet runs this chain safely."""
+    return immp.cfl_bound(model, nu_bar=0.0, q=entry_of(model).stiffest(model)) / 2
+
+
+class Twin:
+    def __init__(self, sim: immp.Simulation, scene: Scene) -> None:
+        self._mode = scene["twin"]
+        self.needed = math.ceil(scene.dt / verlet_step(scene.model))
+        self.substeps = self.needed if self._mode == "substeps" else 1
+        self.affordable = self.fits(scene)
+        self._pair = (
+            immp.VerletTwin(sim, substeps=self.substeps) if self._mode != "off" and self.affordable else None
+        )
+        self._steps = 0
+        self._blown_up_at: float | None = None
+
+    def fits(self, scene: Scene) -> bool:
+        return (
+            self.substeps * scene["n"] * max(1, scene["speed"] * FRAME_PERIOD) <= _ALLOWANCE
+            or self.substeps == 1
+        )
+
+    @property
+    def running(self) -> immp.VerletTwin | None:
+        return self._pair if self._blown_up_at is None else None
+
+    @property
+    def in_view(self) -> immp.VerletTwin | None:
+        gone = self._blown_up_at and clock.now() - self._blown_up_at > _SECONDS_IN_VIEW_AFTER_BLOW_UP
+        return None if gone else self._pair
+
+    def record(self, steps: int, blown_up: bool) -> None:
+        self._steps += steps
+        if blown_up:
+            self._blown_up_at = clock.now()
+
+    def sentence(self) -> str:
+        count = f"{self.needed:,}" if self.needed < 10**6 else readable(self.needed)
+        if self._mode == "off" and self.needed == 1:
+            return "The Verlet twin is off."
+        if self._mode == "off":
+            return f"The Verlet twin is off; it would need {count} times the force evaluations."
+        if not self.affordable:
+            return f"Verlet can’t keep up: it needs {count} times the force evaluations. Going on without it."
+        if self._blown_up_at is not None:
+            step = "At the same δt, Verlet" if self._mode == "same-dt" else "Verlet"
+            return f"{step} blew up within {self._steps:,} steps. Going on without it."
+        if self.substeps == 1:
+            return "Verlet takes the same δt, at the same cost in force evaluations."
+        return f"Verlet needs {count} sub-steps for each step: {count} times the force evaluations."

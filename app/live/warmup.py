@@ -1,0 +1,32 @@
+"""Compiles, or loads from disk, every kernel that a model's screen calls."""
+
+import threading
+from collections import defaultdict
+from collections.abc import Callable
+
+import numpy as np
+
+from ..frames.buffers import extremes
+from ..settings.declared import Settings
+from .run import Run
+from .scene import Scene
+
+# Enough for each task to get past its set-up to its first steps.
+_PIECES = 3
+
+_locks: defaultdict[str, threading.Lock] = defaultdict(threading.Lock)
+_warm: set[str] = set()
+
+
+def warm_up(model: str, start: Callable[[Scene], Run]) -> None:
+    """A short run, once in a process, so that a page says it is loading rather than freezing later."""
+    with _locks[model]:
+        if model in _warm:
+            return
+        run = start(Scene(Settings(model=model).as_dict()))
+        run.advance(2)
+        extremes(np.zeros(3), 2)
+        for task in run.measurements.wanted(()):
+            for _ in range(_PIECES):
+                task.advance()
+        _warm.add(model)

@@ -1,0 +1,124 @@
+"""The acceptance rate against δt."""
+
+from typing import Any
+
+import numpy as np
+
+from ..frames.frame import Frame
+from ..live.acceptance import AcceptanceCurve
+from ..live.run import Run
+from ..support.numbers import percent
+from ..support.palette import IMMP, THEORY, UNSTABLE, VERLET
+from .base import Key, Plot, RunT, log_ends
+
+_MOST_EARLIER_POINTS = 40
+
+
+class AcceptancePlot(Plot[RunT]):
+    key = "acceptance"
+    pinned = ("curve",)
+    measurements = ("rate", "curve", "verlet")
+    title = "Acceptance rate"
+    formula = r"$\mathrm{E}[\min(1, e^{-\beta\Delta H})]$"
+
+    def __init__(self, *, exact: bool, dt_label: str = "time step δt") -> None:
+        self._exact = exact
+        self.about = (
+            "The share of steps that pass the Metropolis test at equilibrium. It falls well before the CFL "
+            "bound, since the errors of all modes add up. The dot is measured on independent copies at your "
+            "δt; its bar is two standard errors. "
+        ) + (
+            r"The exact curve holds for every $N$; the paper’s Gaussian form is its limit for large $N$."
+            if exact
+            else "There is no closed form for this model, so the curves are measured in the same way."
+        )
+        curves = (
+            (Key("exact", THEORY, "band"), Key("Gaussian limit", THEORY, "dashed"))
+            if exact
+            else (Key("measured curve", IMMP),)
+        )
+        self.legend = (
+            Key("measured", IMMP, "dot"),
+            *curves,
+            Key("Verlet", VERLET, "thin"),
+            Key("CFL", UNSTABLE, "dashed"),
+        )
+        plot = self._plot = self._figure(dt_label, "accepted", log_x=True)
+        plot.vspan(
+            "dt", source=self._source("bound", "dt"), color=UNSTABLE, line_dash="dashed", line_width=1.5
+        )
+        lines: dict[str, dict[str, Any]] = {
+            "verlet": {"color": VERLET, "line_width": 1.3},
+            "curve": {"color": THEORY, "line_width": 5, "alpha": 0.45}
+            if exact
+            else {"color": IMMP, "line_width": 2},
+            "gaussian": {"color": THEORY, "line_width": 1.5, "line_dash": "dashed"},
+        }
+        for part, look in lines.items():
+            plot.line("dt", "rate", source=self._source(part, "dt", "rate"), **look)
+        plot.scatter(
+            "dt", "rate", source=self._source("earlier", "dt", "rate"), color=IMMP, alpha=0.4, size=5
+        )
+        measured = self._source("measured", "dt", "rate", "low", "high")
+        plot.segment("dt", "low", "dt", "high", source=measured, color=IMMP, line_width=2)
+        for end in ("low", "high"):
+            plot.scatter("dt", end, source=measured, marker="dash", color=IMMP, size=15, line_width=1.5)
+        plot.scatter("dt", "rate", source=measured, color=IMMP, size=9)
+        self._earlier: dict[float, float] = {}
+        self._earlier_for: object = None
+
+    def draw(self, run: RunT, frame: Frame) -> None:
+        dt = run.scene.dt
+        curves = {"curve": run.curve, "verlet": run.verlet_curve, "gaussian": run.gaussian_curve}
+        start, end = self._steps_shown(run, [curve for curve in curves.values() if curve])
+        for part, curve in curves.items():
+            if curve is None:
+                self._fill(frame, part, dt=[], rate=[])
+            else:
+                # Continued to the edges where it is already flat.
+                first, last = (
+                    (1.0 if curve.rate[0] > 0.995 else np.nan),
+                    (0.0 if curve.rate[-1] < 0.005 else np.nan),
+                )
+                steps = [min(start, curve.dt[0]), *curve.dt, max(end, curve.dt[-1])]
+                self._fill(frame, part, dt=steps, rate=[first, *curve.rate, last])
+        self._fill(frame, "bound", dt=[run.bound] if run.bound < np.inf else [])
+        self._show(frame, "x", start, end)
+        self._show(frame, "y", -0.06, 1.08)
+
+        if self._earlier_for != (earlier_for := (run.scene.model, run.scene.nu_bar, run.scene.fixman)):
+            self._earlier_for, self._earlier = earlier_for, {}
+        if found := run.rate.result:
+            bar = 2 * found.error
+            self._fill(
+                frame, "measured", dt=[dt], rate=found.rate, low=found.rate - bar, high=found.rate + bar
+            )
+            if bar[0] < 0.03:
+                self._earlier = dict([*self._earlier.items(), (dt, found.rate[0])][-_MOST_EARLIER_POINTS:])
+        else:
+            self._fill(frame, "measured", dt=[], rate=[], low=[], high=[])
+        earlier = {step: rate for step, rate in self._earlier.items() if step != dt}
+        self._fill(frame, "earlier", dt=list(earlier), rate=list(earlier.values()))
+        self._say(frame, self._readout(run))
+
+    @staticmethod
+    def _steps_shown(run: Run, curves: list[AcceptanceCurve]) -> tuple[float, float]:
+        """Half-decades that hold the fall of every curve and the current step."""
+        falls = [curve.step_at(0.97) or curve.dt[0] for curve in curves] or [run.scene.dt / 10]
+        ends = [run.curve.dt[-1] if run.curve else run.scene.dt * 10]
+        low, high = min(*falls, run.scene.dt) / 1.5, max(*ends, run.scene.dt * 1.3)
+        return log_ends(np.floor(2 * np.log10(low)) / 2, np.ceil(2 * np.log10(high)) / 2)
+
+    @staticmethod
+    def _measured(run: Run) -> str:
+        found = run.rate.result
+        return f"Measured {found.rate[0]:.3f} ± {2 * found.error[0]:.3f}" if found else "Measuring"
+
+    def _readout(self, run: RunT) -> str:
+        text = self._measured(run)
+        if self._exact:
+            text += f"; exact {run.acceptance:.3f}"
+        if not run.scene["metropolis"]:
+            return f"{text}, if Metropolis were on."
+        rejected = run.rejections.total()
+        return f"{text}. This run: {percent(1 - rejected / run.steps)} accepted." if run.steps else f"{text}."

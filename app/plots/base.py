@@ -1,0 +1,198 @@
+"""What every live plot has: a card, a figure with explicit ranges, and sources that frames fill."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, ClassVar, Generic, Literal, TypeVar
+
+import panel as pn
+from bokeh.models import (
+    BoxZoomTool,
+    ColumnDataSource,
+    ContinuousTicker,
+    CustomJSTickFormatter,
+    DataRange1d,
+    FixedTicker,
+    PanTool,
+    Range1d,
+    ResetTool,
+    SaveTool,
+)
+from bokeh.plotting import figure
+from numpy.typing import ArrayLike
+
+from ..frames.frame import Frame
+from ..live.run import Run
+
+RunT = TypeVar("RunT", bound=Run, contravariant=True)
+
+FONT = "system-ui, 'Liberation Sans', sans-serif"
+# Bokeh's is a white band across the data.
+_CLEAR_TOOLBAR = ":host(.bk-inner) { background: none; }"
+SHORT_TICKS = """
+const size = Math.abs(tick)
+const digits = Number(tick.toPrecision(10))
+const text = size !== 0 && (size < 1e-3 || size >= 1e7) ? digits.toExponential() : String(digits)
+return size < 1e-9 * Math.abs(ticks[1] - ticks[0]) ? "0" : text.replace("e+", "e").replaceAll("-", "−")
+"""
+
+
+@dataclass(frozen=True)
+class Key:
+    """One item of a legend."""
+
+    label: str
+    color: str
+    style: Literal["line", "thin", "dashed", "band", "dot", "bar", "cross"] = "line"
+
+
+class Plot(Generic[RunT]):
+    """`draw` runs on a worker thread: it writes to the frame and never touches the figure."""
+
+    key: str
+    title: str
+    # Both may hold TeX between dollar signs.
+    formula: str = ""
+    about: str
+    legend: tuple[Key, ...] = ()
+    # The seconds between draws while the plot is on screen.
+    period: ClassVar[float] = 0.3
+    wide: ClassVar[bool] = False
+    # Whether the picture takes drags and arrow keys, through a script named "<key>.turn".
+    turnable: ClassVar[bool] = False
+    # What a drag or a click on the plot does to a chain; see assets/js/touch.js.
+    gesture: Literal["pluck", "excite"] | None = None
+    # The parts whose curves "Pin curves" keeps.
+    pinned: ClassVar[tuple[str, ...]] = ("",)
+    # The roles in the run's measurements whose results it shows.
+    measurements: ClassVar[tuple[str, ...]] = ()
+    view: pn.viewable.Viewable
+
+    def draw(self, run: RunT, frame: Frame) -> None:
+        raise NotImplementedError
+
+    def _figure(
+        self, x_label: str, y_label: str, *, log_x: bool = False, log_y: bool = False, **options: Any
+    ) -> figure:
+        ranges = {
+            f"{axis}_range": Range1d(start=1, end=10, name=f"{self.key}.{axis}", syncable=False)
+            for axis in "xy"
+        }
+        plot = figure(
+            x_axis_label=x_label,
+            y_axis_label=y_label,
+            x_axis_type="log" if log_x else "linear",
+            y_axis_type="log" if log_y else "linear",
+            tools=[PanTool(), BoxZoomTool(), ResetTool(), SaveTool(filename=self.key)],
+            **{**ranges, **options},
+        )
+        style(plot)
+        for axis in plot.axis:
+            axis.formatter = CustomJSTickFormatter(code=SHORT_TICKS)
+        for ticker in plot.select(ContinuousTicker):
+            ticker.update(desired_num_ticks=5)
+        self.view = pn.pane.Bokeh(plot, sizing_mode="stretch_both", margin=0)
+        return plot
+
+    def _figure_to_scale(self, x_label: str, y_label: str) -> figure:
+        """A figure with one scale on both axes, which shows at least what `_frame_region` asks for."""
+        ranges: dict[str, Any] = {
+            f"{axis}_range": DataRange1d(range_padding=0, syncable=False) for axis in "xy"
+        }
+        plot = self._figure(x_label, y_label, match_aspect=True, **ranges)
+        corners = plot.scatter("x", "y", source=self._source("region", "x", "y"), alpha=0)
+        for axis_range in ranges.values():
+            axis_range.renderers = [corners]
+        return plot
+
+    def _frame_region(self, frame: Frame, half_width: float, half_height: float) -> None:
+        self._fill(frame, "region", x=[-half_width, half_width], y=[-half_height, half_height])
+
+    def _name(self, part: str) -> str:
+        return f"{self.key}.{part}" if part else self.key
+
+    def _source(self, part: str, *columns: str) -> ColumnDataSource:
+        # Not syncable, or a notebook would send every frame back to its kernel.
+        return ColumnDataSource({column: [] for column in columns}, name=self._name(part), syncable=False)
+
+    def _fill(self, frame: Frame, part: str, *, precise: bool = False, **columns: ArrayLike) -> None:
+        frame.columns(self._name(part), precise=precise, **columns)
+
+    def _show(self, frame: Frame, axis: str, start: float, end: float) -> None:
+        frame.range(self._name(axis), start, end)
+
+    def _say(self, frame: Frame, readout: str) -> None:
+        frame.put("readouts", self.key, readout)
+
+
+def style(plot: figure) -> None:
+    """The page's CSS supplies the colours of text, axes and grid, so that they follow the theme."""
+    plot.update(
+        sizing_mode="stretch_both",
+        background_fill_color=None,
+        border_fill_color=None,
+        outline_line_color=None,
+        # Fixed borders keep the frame still when the tick labels change width.
+        min_border_left=58,
+        min_border_right=14,
+        min_border_top=6,
+        toolbar_location="above",
+        toolbar_inner=True,
+        lod_threshold=None,
+    )
+    # No tool is active until asked for, so that a finger on a plot scrolls the page.
+    plot.toolbar.update(logo=None, autohide=True, active_drag=None, stylesheets=[_CLEAR_TOOLBAR])
+    for axis in plot.axis:
+        axis.update(
+            axis_label_text_font=FONT,
+            axis_label_text_font_style="normal",
+            axis_label_text_font_size="12px",
+            axis_label_standoff=2,
+            major_label_text_font=FONT,
+            major_label_text_font_size="11px",
+            major_tick_in=0,
+            major_tick_out=4,
+            minor_tick_line_color=None,
+        )
+
+
+def mode_ticks() -> FixedTicker:
+    """For a log axis of mode numbers, which Bokeh would tick as if linear below a hundred modes."""
+    return FixedTicker(ticks=[digit * 10**power for power in range(5) for digit in (1, 3)])
+
+
+def log_ends(low: float, high: float) -> tuple[float, float]:
+    """The ends of a log axis from their exponents; Bokeh ticks one of under two decades as if linear."""
+    return 10 ** min(low, high - 2.02), 10**high
+
+
+class Envelope:
+    """An axis range that holds moving data and seldom moves itself."""
+
+    _MARGIN = 0.15
+    _SLACK = 0.4
+
+    def __init__(self, memory: int) -> None:
+        """`memory` is the number of draws for which the data must stay small before the range shrinks."""
+        self._memory = memory
+        self.reset()
+
+    def reset(self) -> None:
+        self.ends = self._recent = (math.inf, -math.inf)
+        self._draws = 0
+
+    def hold(self, low: float, high: float) -> tuple[float, float]:
+        self._recent = min(self._recent[0], low), max(self._recent[1], high)
+        self._draws += 1
+        if low < self.ends[0] or high > self.ends[1]:
+            wider = self._pad(*self._recent)
+            self.ends = min(wider[0], self.ends[0]), max(wider[1], self.ends[1])
+        if self._draws >= self._memory:
+            tight = self._pad(*self._recent)
+            if tight[1] - tight[0] < (1 - self._SLACK) * (self.ends[1] - self.ends[0]):
+                self.ends = tight
+            self._recent, self._draws = (low, high), 0
+        return self.ends
+
+    def _pad(self, low: float, high: float) -> tuple[float, float]:
+        margin = max(self._MARGIN * (high - low), 1e-6 * max(abs(low), abs(high)), 1e-12)
+        return low - margin, high + margin

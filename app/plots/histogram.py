@@ -1,0 +1,90 @@
+"""The live histogram of an observable, over its exact law."""
+
+import numpy as np
+
+from ..frames.frame import Frame
+from ..live.run import Run
+from ..support.numbers import readable
+from ..support.palette import IMMP, THEORY, UNSTABLE
+from .base import Key, Plot
+
+
+def _readout(run: Run, observable: str) -> str:
+    sampled = run.sampled
+    if not sampled.histograms:
+        return "Starting the copies…"
+    if sampled.lost == sampled.copies:
+        return f"All {sampled.copies} copies blew up."
+    lost = f"; {sampled.lost} blew up" if sampled.lost else ""
+    time = readable(sampled.time, 2)
+    text = f"{sampled.copies} copies with your settings, each run for a time of {time}{lost}."
+    if miss := sampled.histograms[observable].miss:
+        return f"{text} The bars are {miss:.0f} standard errors off the exact law."
+    if not run.scene.has_friction:
+        return f"{text} Each keeps its own energy: no one run gives these bars."
+    return f"{text} The bars are weighted." if run.scene.fixman == "reweight" else text
+
+
+class HistogramPlot(Plot[Run]):
+    measurements = ("histograms",)
+
+    def __init__(
+        self, observable: str, title: str, label: str, formula: str, *, exact: bool, fixman: bool = False
+    ) -> None:
+        self.key = "histogram" if fixman else observable
+        self.title, self.formula, self._observable = title, formula, observable
+        self.about = (
+            "Many copies start at equilibrium and run with your settings. With the Metropolis test they "
+            "stay on the exact law at any finite penalty and any step; without it a long step biases them. "
+        )
+        if fixman:
+            self.about += (
+                "That needs the Fixman term too: without it they settle on the dashed curve. A rigid "
+                "constraint has a law of its own."
+            )
+        elif not exact:
+            self.about += "This chain’s law has no closed form."
+        self.legend = (
+            Key("IMMP", IMMP, "bar"),
+            *([Key("exact law", THEORY)] if exact else []),
+            *([Key("predicted without Fixman", UNSTABLE, "dashed")] if fixman else []),
+        )
+        plot = self._figure(label, "density")
+        bars = self._source("", "left", "right", "density")
+        plot.quad(
+            "left", "right", "density", 0, source=bars, fill_color=IMMP, fill_alpha=0.55, line_color=None
+        )
+        wrong = self._source("without-fixman", "x", "density")
+        plot.line("x", "density", source=wrong, color=UNSTABLE, line_width=2, line_dash="dashed")
+        plot.line("x", "density", source=self._source("exact", "x", "density"), color=THEORY, line_width=2)
+
+    def draw(self, run: Run, frame: Frame) -> None:
+        self._say(frame, _readout(run, self._observable))
+        if (found := run.sampled.histograms.get(self._observable)) is None:
+            self._fill(frame, "", left=[], right=[], density=[])
+            # Until the new copies have started, the laws of the last settings stay, so as not to flicker.
+            for part in ("exact", "without-fixman") if run.sampled.failed else ():
+                self._fill(frame, part, x=[], density=[])
+            return
+        gap = 0.04 * (found.edges[1] - found.edges[0])
+        self._fill(
+            frame,
+            "",
+            precise=True,
+            left=found.edges[:-1] + gap,
+            right=found.edges[1:] - gap,
+            density=found.density,
+        )
+        peaks = []
+        for part, law in (("exact", found.exact), ("without-fixman", found.without_fixman)):
+            self._fill(frame, part, precise=True, x=law.x if law else [], density=law.density if law else [])
+            peaks += [law.binned.max()] if law else []
+        # In steps, so that the axis stays still while the bars settle.
+        base = 1.2 * max(peaks, default=1 / np.ptp(found.edges))
+        self._show(frame, "x", found.edges[0], found.edges[-1])
+        self._show(
+            frame,
+            "y",
+            0,
+            base * 1.3 ** np.ceil(np.log(max(1, 1.03 * found.density.max() / base)) / np.log(1.3)),
+        )

@@ -1,0 +1,76 @@
+"""Beads and alkanes as ball and stick. The browser projects them, so that turning needs no round trip."""
+
+import numpy as np
+from bokeh.events import Pan, PanStart
+from bokeh.models import ColumnDataSource, CustomJS
+
+from immp_core.support import Floats
+
+from ..frames.frame import Frame
+from ..live.geometry import GeometryRun
+from ..support.assets import read
+from ..support.palette import IMMP, NEUTRAL
+from .base import Envelope, Key, Plot
+
+_SCRIPT = read("js/molecule.js")
+_BALL = 0.26
+
+
+def align(points: Floats, reference: Floats) -> Floats:
+    """Turn centred points to lie closest to the reference (Kabsch), without mirroring them."""
+    left, _, right = np.linalg.svd(points.T @ reference)
+    left[:, -1] *= np.sign(np.linalg.det(left @ right))
+    return points @ left @ right
+
+
+class Molecule(Plot[GeometryRun]):
+    key = "system"
+    period = 0.0
+    legend = (Key("sites, nearer ones darker", IMMP, "dot"), Key("stiff bonds", NEUTRAL))
+    turnable = True
+    pinned = ()
+
+    def __init__(self, title: str, formula: str, about: str, bond: float) -> None:
+        """`bond` is the length of a bond at rest, which the picture takes as its unit."""
+        self.title, self.formula, self._bond = title, formula, bond
+        self.about = (
+            f"{about} The drift and tumbling of the whole are taken out, so that its shape is easy to follow."
+        )
+        plot = self._figure_to_scale("", "")
+        plot.axis.visible = plot.grid.visible = False
+        plot.update(min_border_left=0, min_border_right=0, toolbar_location=None)
+        sticks = ColumnDataSource({"x": [], "y": []}, syncable=False)
+        balls = ColumnDataSource(
+            {"x": [], "y": [], "radius": [], "color": []}, syncable=False, name=self._name("balls")
+        )
+        plot.line("x", "y", source=sticks, color=NEUTRAL, line_width=5, line_join="round", line_cap="round")
+        plot.circle("x", "y", "radius", source=balls, fill_color="color", line_color="white", line_width=1.5)
+        sites = self._source("", "x", "y", "z")
+        project = CustomJS(
+            args={"sites": sites, "sticks": sticks, "balls": balls, "color": IMMP, "ball": _BALL},
+            code=_SCRIPT,
+            name=self._name("turn"),
+        )
+        sites.js_on_change("data", project)
+        for event in (PanStart, Pan):
+            plot.js_on_event(event, project)
+        self._last = np.empty((0, 0))
+        self._envelope = Envelope(memory=300)
+
+    def draw(self, run: GeometryRun, frame: Frame) -> None:
+        q = run.sim.q.clip(-1e6, 1e6) / self._bond
+        q -= q.mean(axis=0)
+        if q.shape != self._last.shape:
+            self._envelope.reset()
+            # Lay the longest direction along the screen.
+            _, axes = np.linalg.eigh(q.T @ q)
+            self._last = q @ axes[:, ::-1]
+        self._last = q = align(q, self._last)
+        self._fill(frame, "", x=q[:, 0], y=q[:, 1], z=q[:, 2] if q.shape[1] == 3 else np.zeros(len(q)))
+        reach = min(float(np.linalg.norm(q, axis=1).max()), len(q)) + _BALL
+        _, half = self._envelope.hold(0, reach)
+        self._frame_region(frame, half, 0.72 * half)
+        kelvin = run.scene.values.get("temperature")
+        self._say(
+            frame, (f"At {kelvin:.0f} K. " if kelvin else "") + "Drag to turn it, or use the arrow keys."
+        )

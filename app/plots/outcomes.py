@@ -1,0 +1,60 @@
+"""What became of the steps of this run: accepted, or rejected and why."""
+
+import numpy as np
+from bokeh.models import CustomJSTickFormatter, FixedTicker
+
+from ..frames.frame import Frame
+from ..live.run import Run
+from ..support.numbers import percent
+from ..support.palette import IMMP, UNSTABLE
+from .base import Key, Plot
+
+_CAUSES = {
+    "energy": "energy error",
+    "newton": "Newton failed",
+    "reverse_check": "not reversible",
+    "non_finite": "overflow",
+}
+
+
+class Outcomes(Plot[Run]):
+    key = "outcomes"
+    wide = True
+    title = "Rejections by cause"
+    formula = r"$\xi(q) = \epsilon s$"
+    about = (
+        "Each step must land on the constraint, which Newton’s method solves for. A step is rejected if "
+        "Newton finds no solution, if the same step run backwards would not return to its start, or if its "
+        "energy error fails the Metropolis test. Leaving out any of these checks would bias the samples."
+    )
+    legend = (Key("accepted", IMMP, "bar"), Key("rejected", UNSTABLE, "bar"))
+
+    def __init__(self) -> None:
+        plot = self._figure("share of this run’s steps (%)", "")
+        labels = ["accepted", *_CAUSES.values()]
+        plot.yaxis.ticker = FixedTicker(ticks=list(range(len(labels))))
+        plot.yaxis.formatter = CustomJSTickFormatter(
+            args={"labels": labels}, code="return labels[tick] ?? ''"
+        )
+        plot.ygrid.visible = False
+        plot.hbar("row", 0.6, "share", source=self._source("accepted", "row", "share"), color=IMMP, alpha=0.8)
+        plot.hbar("row", 0.6, "share", source=self._source("", "row", "share"), color=UNSTABLE, alpha=0.8)
+
+    def draw(self, run: Run, frame: Frame) -> None:
+        counts = np.array([run.rejections[cause] for cause in _CAUSES])
+        shares = counts / max(run.steps, 1)
+        self._fill(frame, "accepted", row=[0], share=[100 * (1 - shares.sum()) if run.steps else 0])
+        self._fill(frame, "", row=np.arange(len(counts)) + 1, share=100 * shares)
+        self._show(frame, "x", 0, 102)
+        self._show(frame, "y", len(counts) + 0.6, -0.6)
+        if not run.scene["metropolis"]:
+            self._say(frame, "With Metropolis off nothing is rejected, and a failed step ends the run.")
+            return
+        causes = [
+            f"{percent(share)} {label}"
+            for share, label in zip(shares, _CAUSES.values(), strict=True)
+            if share
+        ]
+        self._say(
+            frame, f"Rejected: {', '.join(causes)}." if causes else f"No rejection in {run.steps:,} steps."
+        )

@@ -1,0 +1,84 @@
+"""The CFL bound: the frequency of each mode against the line 2/δt."""
+
+import numpy as np
+
+from ..frames.frame import Frame
+from ..live.chain import ChainRun
+from ..support.numbers import readable
+from ..support.palette import IMMP, THEORY, UNSTABLE, VERLET
+from .base import Envelope, Key, Plot, log_ends, mode_ticks
+
+
+class SpectrumPlot(Plot[ChainRun]):
+    key = "spectrum"
+    measurements = ("spectrum",)
+    legend = (
+        Key("with the penalty", IMMP, "dot"),
+        Key("without (Verlet)", VERLET, "dot"),
+        Key("2/δt", THEORY, "dashed"),
+        Key("unstable", UNSTABLE, "cross"),
+    )
+
+    def __init__(self, *, local: bool) -> None:
+        self.title = "Local CFL bound" if local else "CFL bound"
+        # Local modes change from moment to moment, so there is none to excite.
+        self.gesture = None if local else "excite"
+        self.formula = r"$\delta t < 2/\omega_\text{max}$"
+        self.about = (
+            r"A mode of frequency $\omega$ is stable only below the line $2/\delta t$. The penalty caps the "
+            r"fast modes near $1/\bar\nu$, whatever $N$ and $\epsilon$ are. "
+        ) + (
+            "This chain stiffens when particles collide, so these are the frequencies at the present state, "
+            "fastest first; those that are imaginary are left out."
+            if local
+            else r"Here $\omega_k^2 = (\delta_k + \kappa\epsilon^2)/(\epsilon^2 + \bar\nu^2\delta_k)$ with "
+            r"$\delta_k = 4N^2\sin^2(k\pi/2N)$; the first mode, $k = 0$, moves the whole chain."
+        )
+        x_label = "mode, fastest first" if local else "mode k + 1"
+        plot = self._figure(x_label, "frequency ω", log_x=True, log_y=True)
+        plot.xaxis.ticker = plot.xgrid.ticker = mode_ticks()
+        limit = self._source("limit", "omega", "ceiling")
+        plot.hstrip("omega", "ceiling", source=limit, fill_color=UNSTABLE, fill_alpha=0.08, line_color=None)
+        plot.hspan("omega", source=limit, color=THEORY, line_width=2, line_dash="dashed")
+        modes = self._source("", "mode", "penalised", "plain")
+        for column, color in (("plain", VERLET), ("penalised", IMMP)):
+            plot.line("mode", column, source=modes, color=color, line_width=1.5)
+            plot.scatter("mode", column, source=modes, fill_color=color, line_color=None, size=5)
+        unstable = self._source("unstable", "mode", "omega")
+        plot.scatter("mode", "omega", source=unstable, marker="x", color=UNSTABLE, size=8, line_width=1.5)
+        self._envelope = Envelope(memory=30)
+        self._epoch: object = None
+
+    def draw(self, run: ChainRun, frame: Frame) -> None:
+        n, limit = run.scene["n"], 2 / run.scene.dt
+        self._fill(frame, "limit", omega=[limit], ceiling=[limit * 1e14])
+        self._say(frame, self._readout(run))
+        if (spectrum := run.spectrum) is None:
+            if "spectrum" in run.measurements.failures():
+                self._fill(frame, "", mode=[], penalised=[], plain=[])
+                self._fill(frame, "unstable", mode=[], omega=[])
+            return
+        mode = n - spectrum.modes if run.local else spectrum.modes + 1
+        both = np.stack([spectrum.penalised, spectrum.plain])
+        both[both <= 0] = np.nan
+        self._fill(frame, "", mode=mode, penalised=both[0], plain=both[1])
+        unstable = both > limit
+        self._fill(frame, "unstable", mode=np.stack([mode, mode])[unstable], omega=both[unstable])
+
+        if self._epoch != run.epoch:
+            self._epoch = run.epoch
+            self._envelope.reset()
+        levels = np.log10([limit, *both[np.isfinite(both)]])
+        low, high = self._envelope.hold(levels.min() - 0.05, levels.max() + 0.05)
+        self._show(frame, "x", 0.9, 1.12 * n)
+        self._show(frame, "y", *log_ends(low, high))
+
+    @staticmethod
+    def _readout(run: ChainRun) -> str:
+        verlet = run.verlet_bound or run.bound
+        gain = readable(run.bound / verlet, 2)
+        moment = "At its stiffest lately" if run.scene["playing"] else "Right now"
+        when = f"{moment}, stable" if run.local else "Stable"
+        if run.scene.nu_bar == 0:
+            return f"{when} up to δt = {readable(run.bound)}. With no penalty the two curves are one."
+        return f"{when} up to δt = {readable(run.bound)}: {gain} times Verlet’s {readable(verlet)}."

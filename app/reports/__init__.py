@@ -1,0 +1,1 @@
+"""Figures of traces and studies, and reports that need no server."""

@@ -1,0 +1,68 @@
+"""A result made ready for a browser: the same markup and plots go into the page and into reports."""
+
+import json
+from html import escape
+
+import holoviews as hv
+from bokeh.embed import json_item
+
+from immp_core.studies import Finding, StudyResult
+
+from .figures import chart_figure
+from .report import RenderedResult
+from .study_text import to_text
+
+_GROUPS = {
+    "claim": ("Tests of the claim", "Expected"),
+    "printed": ("The paper's numbers against ours", "Paper"),
+    "context": ("Further measurements, which decide nothing", "Expected"),
+}
+_OUTCOMES = {"holds": "✓ holds", "fails": "✗ fails", "unclear": "? too close to call", None: ""}
+_COMPARISONS = {**_OUTCOMES, "holds": "✓ agrees", "fails": "✗ differs"}
+
+
+def render_result(result: StudyResult) -> RenderedResult:
+    plots = [json_item(hv.render(chart_figure(chart, result), backend="bokeh")) for chart in result.charts]
+    for plot in plots:
+        # Definitions of all of Panel's own models, none of which a chart uses.
+        plot["doc"].pop("defs", None)
+    return RenderedResult(
+        name=result.name,
+        title=result.title,
+        verdict=result.verdict,
+        markup=_markup(result),
+        plots=json.dumps(plots),
+        csv=result.to_csv(),
+        settings=result.to_json(),
+    )
+
+
+def _markup(result: StudyResult) -> str:
+    charts = "".join(
+        f'<figure class="sheet"><figcaption>{escape(chart.title)}</figcaption>'
+        '<div class="plot"></div></figure>'
+        for chart in result.charts
+    )
+    tables = "".join(_table(kind, [f for f in result.findings if f.kind == kind]) for kind in _GROUPS)
+    settings = "; ".join(f"{name} = {to_text(value)}" for name, value in result.settings.items())
+    return (
+        f'<p class="sheet verdict" data-verdict="{result.verdict}">{escape(result.summary)}</p>'
+        f'<div class="charts">{charts}</div>{tables}'
+        f'<section class="sheet"><h3>Protocol</h3><p>{escape(result.protocol)}</p>'
+        '<p class="aside">Unless the protocol says otherwise, bars, bands and ± are one standard error. '
+        "Numbers agree within three of them, and a bound must be cleared by two.</p>"
+        f'<p class="aside">Settings: {escape(settings)}.</p></section>'
+    )
+
+
+def _table(kind: str, findings: list[Finding]) -> str:
+    if not findings:
+        return ""
+    (title, expected), words = _GROUPS[kind], _COMPARISONS if kind == "printed" else _OUTCOMES
+    rows = "".join(
+        f'<tr><th scope="row">{escape(finding.quantity)}</th><td>{escape(finding.expected)}</td>'
+        f'<td>{finding.measured}</td><td class="{finding.outcome or ""}">{words[finding.outcome]}</td></tr>'
+        for finding in findings
+    )
+    head = "".join(f'<th scope="col">{name}</th>' for name in ("Quantity", expected, "Ours", "Outcome"))
+    return f'<section class="sheet"><h3>{title}</h3><table><tr>{head}</tr>{rows}</table></section>'

@@ -1,0 +1,63 @@
+"""Results as one HTML file that needs nothing else."""
+
+from collections.abc import Sequence
+from html import escape
+from importlib.metadata import version
+from typing import NamedTuple
+
+from bokeh.resources import Resources
+
+from immp_core.studies import STUDIES
+
+from ..support.assets import bundle, read
+
+
+class RenderedResult(NamedTuple):
+    """A result as text, so that it can pass between processes."""
+
+    name: str
+    title: str
+    verdict: str
+    markup: str
+    #: JSON: one Bokeh item for each `.plot` in the markup.
+    plots: str
+    csv: str
+    settings: str
+
+
+def report(results: Sequence[RenderedResult]) -> str:
+    title = escape(results[0].title) if len(results) == 1 else "The paper, rerun"
+    entries = "".join(
+        f'<li><a href="#{one.name}">{escape(one.title)}</a>: {one.verdict}</li>' for one in results
+    )
+    contents = f'<ol class="sheet contents">{entries}</ol>' * (len(results) > 1)
+    bokeh = "\n".join(Resources(mode="inline", components=["bokeh"], log_level="warn").js_raw)
+    return f"""<!DOCTYPE html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta name="generator" content="IMMP Explorer {version("immp-explorer")}">
+<link rel="icon" href="data:,">
+<title>{title} · IMMP Explorer</title>
+<style>{read("css/base.css", "css/shell.css", "css/result.css")}</style>
+<script>{bokeh}</script>
+</head>
+<body class="shell report">
+<h1>{title}</h1>
+<p>P. Plecháč and M. Rousset, <cite>Exact and non-stiff sampling of highly oscillatory systems: an implicit
+mass-matrix penalization approach</cite>, checked by IMMP Explorer.</p>
+{contents}{"".join(map(_article, results))}
+<script>{bundle("report", declare="var")}</script>
+</body>
+</html>
+"""
+
+
+def _article(one: RenderedResult) -> str:
+    study, plots = STUDIES[one.name], one.plots.replace("<", "\\u003c")
+    return (
+        f'<article class="result" id="{one.name}"><section class="sheet"><h2>{escape(one.title)}</h2>'
+        f"<p><b>Claim.</b> {escape(study.claim)}</p><p><b>In the paper.</b> {escape(study.paper)}</p>"
+        f'</section>{one.markup}<script type="application/json">{plots}</script></article>'
+    )

@@ -1,0 +1,1 @@
+"""The dashboard as a served page, and the server of `immp serve`."""

@@ -1,0 +1,96 @@
+"""The server of `immp serve`."""
+
+import asyncio
+from collections.abc import Mapping, Sequence
+from multiprocessing.sharedctypes import RawArray
+from pathlib import Path
+from typing import Any
+
+from bokeh.server.urls import per_app_patterns
+from panel.io.server import get_server
+from tornado.process import task_id
+
+from ..connection.seats import SEATS, STOPPING
+from ..patches.garbage import exempt_what_is_loaded
+from ..support.limits import limits
+from . import handlers, session_token
+from .gate import install_gate
+from .precompile import compile_kernels, preload_page
+from .processes import exit_now, on_signals
+
+_SWEEP_MILLISECONDS = 2000
+_FAREWELL_SECONDS = 0.2
+# A browser sends the cookies of every site in a university's domain. deploy/nginx.conf allows as much.
+_HEADER_BYTES = 256 * 1024
+
+
+class ListeningError(Exception):
+    """The address or the port cannot be had."""
+
+
+def serve(
+    address: str,
+    port: int,
+    prefix: str,
+    hosts: Sequence[str],
+    login: Mapping[str, Any],
+    *,
+    warm: bool,
+    show: bool,
+) -> None:
+    """Raises ListeningError if it cannot listen; otherwise it ends only with the process."""
+    # Before forking, so that it is done once and its memory is shared.
+    if warm:
+        compile_kernels()
+        preload_page()
+        for path in handlers.scripts().values():
+            handlers.compressed(path)
+        exempt_what_is_loaded()
+
+    per_app_patterns[:] = [
+        (route, handlers.PageSocket if route == "/ws" else handler, *more)  # type: ignore[misc]
+        for route, handler, *more in per_app_patterns
+    ]
+    install_gate("/app", [address])
+    counts: Any = RawArray("i", limits().processes)
+    try:
+        server = get_server(
+            {"app": str(Path(__file__).parents[1] / "main.py")},
+            address=address,
+            port=port,
+            prefix=prefix,
+            # Where Panel's logins lead back to.
+            root_path=f"{prefix}/",
+            websocket_origin=[f"localhost:{port}", *hosts],
+            num_procs=limits().processes,
+            extra_patterns=handlers.routes(),
+            check_unused_sessions_milliseconds=_SWEEP_MILLISECONDS,
+            websocket_max_message_size=limits().message_bytes,
+            http_server_kwargs={"max_body_size": limits().message_bytes, "max_header_size": _HEADER_BYTES},
+            include_cookies=session_token.COOKIES,
+            include_headers=session_token.HEADERS,
+            **login,
+        )
+    except OSError as error:
+        if error.filename:
+            raise
+        raise ListeningError(f"cannot listen on {address}:{port}: {error.strerror or error}") from error
+    SEATS.share(counts, task_id() or 0)
+    if not task_id():
+        name = "localhost" if address in ("0.0.0.0", "::", "") else address
+        name = f"[{name}]" if ":" in name else name
+        print(f"IMMP Explorer is at http://{name}:{port}{prefix}/app", flush=True)
+        print("It asks for a login." if login else "It asks for no login.", flush=True)
+        if show:
+            server.io_loop.add_callback(server.show, "/app")
+    loop = server.io_loop.asyncio_loop  # type: ignore[attr-defined]
+    on_signals(lambda: loop.call_soon_threadsafe(_stop, server))
+    server.start()
+    server.io_loop.start()
+
+
+def _stop(server: Any) -> None:
+    server.unlisten()
+    for guest in list(SEATS.guests):
+        guest.leave(STOPPING)
+    asyncio.get_running_loop().call_later(_FAREWELL_SECONDS, exit_now)

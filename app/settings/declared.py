@@ -1,0 +1,264 @@
+"""Every setting of the dashboard, declared once with its range, label and help."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from numbers import Real
+from typing import Any
+
+import param
+
+from immp_core.studies import STUDIES
+
+from ..catalog import CATALOG, SPECIFIC
+from ..support.limits import limits
+from ..support.numbers import Span, quote, visible
+from .locations import lesson_files
+
+
+class _Quantity(param.Number):
+    """A number with a symbol. `Settings` checks it, since its span can depend on the model."""
+
+    __slots__ = ("span", "symbol")
+
+    def __init__(self, default: float | None, span: Span, symbol: str = "", **described: Any) -> None:
+        self.span, self.symbol = span, symbol
+        super().__init__(default=default, **described)
+
+
+class _Choice(param.Selector):
+    """One of several names, each with a title; the first is the default."""
+
+    __slots__ = ()
+
+    def __init__(self, titles: Mapping[str, str], **described: Any) -> None:
+        super().__init__(objects={title: name for name, title in titles.items()}, **described)
+
+
+class _Names(param.Parameter):
+    """Some names in order, or None for the usual ones."""
+
+    __slots__ = ()
+
+
+class Settings(param.Parameterized):
+    """What a dashboard shows. Read, set or watch any parameter; the page follows.
+
+    Each model has its own values: setting `model` brings back those last used with it.
+    """
+
+    model = _Choice({name: entry.title for name, entry in CATALOG.items()}, label="Model")
+    nu_bar = _Quantity(
+        0.1, Span(1e-3, 10, also=(0,)), "ν̄", label="Penalty", doc="Mass added to fast motion; 0 is Verlet."
+    )
+    epsilon = _Quantity(1.0, Span(1e-4, 1), "ε", label="Stiffness", doc="A smaller ε is stiffer.")
+    dt = _Quantity(0.03, Span(1e-7, 10), "δt", label="Time step", doc="Steps past the CFL mark are unstable.")
+    n = _Quantity(
+        100, Span(2, 10_000, whole=True), "N", label="Particles", doc="More particles add faster vibrations."
+    )
+    speed = _Quantity(30, Span(1, 100_000, whole=True), label="Speed", doc="Steps a second.")
+    metropolis = param.Boolean(
+        default=True,
+        label="Metropolis test",
+        doc="Reject steps by their energy error, which removes their bias.",
+    )
+    thermostat = param.Boolean(
+        default=True, label="Thermostat", doc="Friction and noise that hold the temperature."
+    )
+    fixman = _Choice(
+        {
+            "force": "in the force",
+            "metropolis": "in the test only",
+            "reweight": "as weights",
+            "none": "nowhere",
+        },
+        label="Fixman term",
+        doc="The potential that cancels the bias of a mass that depends on the shape.",
+    )
+    twin = _Choice(
+        {"substeps": "takes sub-steps", "same-dt": "takes the same δt", "off": "is off"},
+        label="Verlet twin",
+        doc="A copy with no penalty, from the same start and with the same noise.",
+    )
+    magnify = param.Boolean(
+        default=False, label="Magnify the shape", doc="Plot (q − mean)/ε, so that a stiff chain is not flat."
+    )
+    beta = _Quantity(10.0, Span(0.1, 1000), "β", label="Inverse temperature", doc="A larger β is colder.")
+    temperature = _Quantity(300.0, Span(100, 1000), "T", label="Temperature", doc="In kelvin.")
+    dim = _Quantity(3, Span(2, 3, whole=True), label="Dimensions", doc="2 for a plane, 3 for space.")
+    pinch = _Quantity(0.0, Span(0, 10), label="Pinch", doc="Narrows the valley at its two ends.")
+    gravity = _Quantity(0.0, Span(0, 5), label="Gravity", doc="Pulls the particle down.")
+    gamma = _Quantity(0.1, Span(0, 100), "γ", label="Friction", doc="A rate, on the true mass.")
+    gamma_z = _Quantity(
+        None, Span(0, 100), "γ_z", label="Penalty friction", doc="A rate, on the added mass; empty is γ."
+    )
+    start = _Choice(
+        {"equilibrium": "Equilibrium", "cold": "Cold, at rest", "plucked": "Plucked"},
+        label="Start",
+        doc="The state that Reset goes back to.",
+    )
+    seed = _Quantity(1, Span(0, 2**32 - 1, whole=True), label="Seed", doc="One seed gives one trajectory.")
+    playing = param.Boolean(default=True, label="Playing", doc="False pauses the simulation.")
+    theme = _Choice({"auto": "Auto", "light": "Light", "dark": "Dark"}, label="Theme")
+    screen = _Choice({"live": "Live", "studies": "Studies"}, label="Screen", doc="The model, or the studies.")
+    study = _Choice({name: study.title for name, study in STUDIES.items()}, label="Study")
+    lesson = param.String(label="Lesson", doc="The name of the open lesson, or empty.")
+    step = _Quantity(1, Span(1, 20, whole=True), label="Step", doc="The open step of the lesson.")
+    projector = param.Boolean(default=False, label="Projector mode", doc="Large type and thick lines.")
+    embed = param.Boolean(default=False, label="Embed", doc="A bare view, for an iframe or a notebook.")
+    plots = _Names(label="Plots", doc="The plots to show. None is all of them; when embedded, the first.")
+    sliders = _Names(label="Sliders", doc="The controls to show. None is all of them; when embedded, four.")
+
+    def __init__(self, **values: Any) -> None:
+        super().__init__()
+        self._by_model: dict[str, dict[str, Any]] = {}
+        self.assign(**values)
+
+    def assign(self, **values: Any) -> None:
+        """Set several values at once. If one is refused, none is set."""
+        model = checked("model", values.pop("model", self.model), self.model)
+        clean = {name: checked(name, value, model) for name, value in values.items()}
+        with param.parameterized.batch_call_watchers(self):
+            for name, value in {"model": model, **clean}.items():
+                setattr(self, name, value)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name not in NAMES:
+            super().__setattr__(name, value)
+        elif name == "model" and value != self.model:
+            self._switch_model(checked(name, value, self.model))
+        else:
+            super().__setattr__(name, checked(name, value, self.model))
+
+    def _switch_model(self, model: str) -> None:
+        self._by_model[self.model] = {name: getattr(self, name) for name in _PER_MODEL}
+        with param.parameterized.batch_call_watchers(self):
+            super().__setattr__("model", model)
+            for name, value in (self._by_model.get(model) or _defaults(model)).items():
+                super().__setattr__(name, value)
+
+    def as_dict(self) -> dict[str, Any]:
+        """The values that apply to the current model; `Settings(**values)` restores them."""
+        return {name: getattr(self, name) for name in names_for(self.model)}
+
+    def _as_texts(self) -> dict[str, str]:
+        """For links and files. They hold the whole setting, so that they outlast a change of defaults."""
+        values = self.as_dict()
+        unused = [name for name in _OFF_UNLESS_NAMED if values[name] == Settings.param[name].default]
+        return {name: to_text(value) for name, value in values.items() if name not in unused}
+
+
+NAMES = tuple(name for name in Settings.param if name != "name")
+_OFF_UNLESS_NAMED = ("lesson", "step", "projector", "embed", "plots", "sliders")
+# How the simulation is shown, and not what it is.
+VIEW = ("theme", "screen", "study", *_OFF_UNLESS_NAMED)
+_PER_MODEL = (*(name for name in NAMES if name not in ("model", "playing", *VIEW)), "plots", "sliders")
+_SWITCH_WORDS = dict.fromkeys(("1", "true", "on", "yes"), True) | dict.fromkeys(
+    ("0", "false", "off", "no"), False
+)
+
+
+def _defaults(model: str) -> dict[str, Any]:
+    return {name: Settings.param[name].default for name in _PER_MODEL} | dict(CATALOG[model].defaults)
+
+
+def names_for(model: str) -> tuple[str, ...]:
+    """The settings that have an effect on a model."""
+    own = (*CATALOG[model].arguments, *CATALOG[model].options)
+    return tuple(name for name in NAMES if name in own or name not in SPECIFIC)
+
+
+def controls_for(model: str) -> tuple[str, ...]:
+    """What `sliders` may name."""
+    return tuple(name for name in names_for(model) if name not in ("model", "playing", *VIEW))
+
+
+def plots_shown(settings: Settings) -> tuple[str, ...]:
+    every = tuple(CATALOG[settings.model].plots)
+    return settings.plots or (every[:1] if is_bare(settings) else every)
+
+
+def is_bare(settings: Settings) -> bool:
+    """An embedded lesson still needs all its plots and controls."""
+    return settings.embed and not settings.lesson
+
+
+def full_span_for(name: str, model: str) -> Span | None:
+    """The range of a numeric setting, or None for a switch or a choice."""
+    declared = Settings.param[name]
+    return CATALOG[model].spans.get(name, declared.span) if isinstance(declared, _Quantity) else None
+
+
+def span_for(name: str, model: str) -> Span | None:
+    """As much of that range as this server allows."""
+    span = full_span_for(name, model)
+    return replace(span, high=limits().n) if span and name == "n" and span.high > limits().n else span
+
+
+def checked(name: str, value: Any, model: str) -> Any:
+    """The value in its proper type, or an error that names the setting and its range."""
+    if name not in NAMES:
+        raise TypeError(f"{quote(name)} is not a setting; the settings are {', '.join(NAMES)}")
+    declared = Settings.param[name]
+    if span := span_for(name, model):
+        if value is None and declared.allow_None:
+            return None
+        if isinstance(value, bool) or not isinstance(value, Real):
+            raise TypeError(f"{name} must be {span}, not a {type(value).__name__}")
+        number: Any = value
+        if number not in span:
+            raise ValueError(f"{name} must be {span}, not {quote(str(value).removesuffix('.0'))}")
+        return int(number) if span.whole else float(number)
+    if isinstance(declared, _Names):
+        return None if value is None else _some_of(name, value, model)
+    if isinstance(declared, _Choice):
+        return _one_of(name, value, declared.objects)
+    if name == "lesson":
+        return value if isinstance(value, str) and not value else _one_of(name, value, lesson_files())
+    if not isinstance(value, bool):
+        raise TypeError(f"{name} must be true or false, not {quote(str(value))}")
+    return value
+
+
+def _one_of(name: str, value: Any, options: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in options:
+        error = ValueError if isinstance(value, str) else TypeError
+        raise error(f"{name} must be one of {', '.join(options)}, not {quote(str(value))}")
+    return value
+
+
+def _some_of(name: str, value: Any, model: str) -> tuple[str, ...]:
+    options = CATALOG[model].plots if name == "plots" else controls_for(model)
+    if not isinstance(value, list | tuple):
+        raise TypeError(f"{name} must be a list of names from {', '.join(options)}, not {quote(str(value))}")
+    if name == "plots" and not value:
+        raise ValueError(f"plots must name at least one of {', '.join(options)}")
+    return tuple(dict.fromkeys(_one_of(f"each of {name}", item, options) for item in value))
+
+
+def from_text(name: str, text: str, model: str) -> Any:
+    """Read and check a value that someone typed into a box or a link."""
+    value: Any = visible(text).strip().lower()
+    if name in NAMES and (span := span_for(name, model)):
+        if Settings.param[name].allow_None and value in ("", "none"):
+            return None
+        value = span.read(name, text)
+    elif name in NAMES and isinstance(Settings.param[name], param.Boolean):
+        value = switch_from_text(name, text)
+    elif name in NAMES and isinstance(Settings.param[name], _Names):
+        value = [] if value == "none" else value.replace(",", " ").split()
+    return checked(name, value, model)
+
+
+def switch_from_text(name: str, text: str) -> bool:
+    if (word := visible(text).strip().lower()) not in _SWITCH_WORDS:
+        raise ValueError(f"{name} must be true or false, not {quote(text)}")
+    return _SWITCH_WORDS[word]
+
+
+def to_text(value: Any) -> str:
+    """The form that `from_text` reads back exactly."""
+    if isinstance(value, bool):
+        return str(int(value))
+    if isinstance(value, tuple | str):
+        return value if isinstance(value, str) else ",".join(value) or "none"
+    return "" if value is None else str(value).removesuffix(".0")

@@ -1,0 +1,88 @@
+"""Answers the Share menu, and the links in a lesson."""
+
+import asyncio
+import binascii
+import contextvars
+from base64 import b64decode
+from collections.abc import Callable
+from typing import Any
+
+from ..live.run import Run
+from ..settings.declared import VIEW, Settings
+from ..settings.file import LARGEST_FILE, read_settings, write_settings
+from ..support.faults import SEE_THE_LOG, FaultLog
+from .links import from_query, split_query
+from .table import live_csv
+
+_LONGEST_NAME = 80
+_LONGEST_LINK = 2000
+
+Message = dict[str, Any]
+
+
+class Exchange:
+    def __init__(
+        self,
+        settings: Settings,
+        send: Callable[[Message], None],
+        act: Callable[[Callable[[Run], None]], bool],
+    ) -> None:
+        """`act` does something to the live run between two frames, and says whether there is one."""
+        self._settings, self._send, self._act = settings, send, act
+        self._faults = FaultLog()
+
+    def receive(self, message: Any) -> None:
+        model = self._settings.model
+        match message:
+            case {"type": "export", "what": "settings"}:
+                self._send({"file": f"immp-{model}.yaml", "text": write_settings(self._settings)})
+            case {"type": "export", "what": "csv"}:
+                self._ask(lambda run: {"file": f"immp-{model}.csv", "text": live_csv(run)})
+            case {"type": "export", "what": "python"}:
+                self._ask(lambda run: {"python": run.journal.script()})
+            case {"type": "open", "name": str(name), "base64": str(data)}:
+                self._open(name[:_LONGEST_NAME], data[: 4 * LARGEST_FILE])
+            case {"type": "link", "query": str(query)} if len(query) > _LONGEST_LINK:
+                self._send(
+                    {"notice": f"Nothing was changed: a link has at most {_LONGEST_LINK:,} characters."}
+                )
+            case {"type": "link", "query": str(query)}:
+                self._follow(split_query(query))
+
+    def _ask(self, question: Callable[[Run], Message]) -> None:
+        loop, context = asyncio.get_running_loop(), contextvars.copy_context()
+
+        def answer(run: Run) -> None:
+            try:
+                reply = question(run)
+            except ValueError as error:
+                reply = {"notice": f"Nothing was copied: {error}."}
+            except Exception as error:
+                self._faults.record("An export failed", error)
+                reply = {"notice": f"Nothing was exported: {SEE_THE_LOG}."}
+            loop.call_soon_threadsafe(self._send, reply, context=context)
+
+        if not self._act(answer):
+            self._send({"notice": "There is no live run to take that from."})
+
+    def _open(self, name: str, encoded: str) -> None:
+        try:
+            opened = read_settings(b64decode(encoded), name)
+        except (ValueError, binascii.Error) as error:
+            self._send({"notice": f"Nothing was changed: {error}."})
+        else:
+            self._adopt(opened.as_dict())
+            self._send({"done": f"Opened {name}"})
+
+    def _follow(self, query: dict[str, str]) -> None:
+        """The page keeps its lesson and its look, unless the link names them."""
+        linked, notices = from_query(query)
+        named = {*query, "step"} if "lesson" in query else set(query)
+        kept = {*VIEW, "playing"} - named
+        self._adopt({name: value for name, value in linked.as_dict().items() if name not in kept})
+        for notice in notices:
+            self._send({"notice": notice})
+
+    def _adopt(self, values: dict[str, Any]) -> None:
+        self._settings.assign(**values)
+        self._act(lambda run: run.restart())

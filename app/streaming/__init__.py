@@ -1,1 +1,0 @@
-"""The frame loop: pacing, back-pressure and the wire format."""

@@ -1,0 +1,153 @@
+"""Reads the files that people write by hand, settings and lessons: YAML in which every value is text.
+
+Each part remembers its line, so that an error can name it. Nothing in a file is ever built or run.
+"""
+
+import codecs
+import logging
+import re
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from difflib import get_close_matches
+
+import yaml
+
+from .numbers import quote, visible
+
+# UTF-32's little-endian mark begins with UTF-16's.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+class FileError(ValueError):
+    """A fault in a file, with its name and line."""
+
+
+def fault(file: str, line: int, reason: str) -> FileError:
+    return FileError(f"{file}, line {line}: {reason}")
+
+
+def warn(file: str, line: int, reason: str) -> None:
+    """For what may well be meant as it was read, and so is no reason to refuse the file."""
+    logging.getLogger("immp_app").warning("%s, line %d: %s", file, line, reason)
+
+
+@dataclass(frozen=True)
+class FilePart:
+    """A value in a file, under the name that it has there."""
+
+    file: str
+    name: str
+    line: int
+    node: yaml.Node
+
+    def fault(self, reason: str) -> FileError:
+        return fault(self.file, self.line, reason)
+
+    @contextmanager
+    def blamed(self) -> Iterator[None]:
+        """Give this part's place to any refusal of its value."""
+        try:
+            yield
+        except FileError:
+            raise
+        except (TypeError, ValueError) as error:
+            raise self.fault(str(error)) from None
+
+    def text(self) -> str:
+        """One value, or a list of them joined by commas. A word processor's quotes count as quotes."""
+        return ", ".join(visible(value).strip("“”„‘’ ") for value in self._values())
+
+    def prose(self) -> str:
+        """Sentences as they were typed. Lines after dashes stay a list."""
+        is_list = isinstance(self.node, yaml.SequenceNode)
+        return "\n".join(f"- {value}" if is_list else value for value in self._values())
+
+    def _values(self) -> list[str]:
+        nodes = self.node.value if isinstance(self.node, yaml.SequenceNode) else [self.node]
+        if not all(isinstance(node, yaml.ScalarNode) for node in nodes):
+            raise self.fault(f"{self.name} must be plain text; put it in quotes if it holds a colon")
+        return [node.value.strip() for node in nodes]
+
+    def items(self, fewest: int, most: int) -> list["FilePart"]:
+        if not isinstance(self.node, yaml.SequenceNode) or not fewest <= len(self.node.value) <= most:
+            raise self.fault(f"{self.name} must list {fewest} to {most} items, each after a dash")
+        name = f"each of the {self.name}"
+        return [FilePart(self.file, name, node.start_mark.line + 1, node) for node in self.node.value]
+
+    def fields(self, known: Collection[str], required: Collection[str] = ()) -> dict[str, "FilePart"]:
+        """The `name: value` lines in this part. Names may be in any letter case."""
+        if not isinstance(self.node, yaml.MappingNode):
+            raise self.fault(f"{self.name} must hold lines of the form “name: value”")
+        found: dict[str, FilePart] = {}
+        for key, node in self.node.value:
+            line = key.start_mark.line + 1
+            name = FilePart(self.file, "a name", line, key).text().lower()
+            if name in found:
+                raise fault(self.file, line, f"{name} is given already, in line {found[name].line}")
+            if name not in known:
+                raise fault(self.file, line, unknown(name, known))
+            found[name] = FilePart(self.file, name, line, node)
+        if missing := [name for name in required if name not in found]:
+            raise self.fault(f"{self.name} must have a line “{missing[0]}: …”")
+        return found
+
+
+def unknown(name: str, known: Collection[str]) -> str:
+    likely = get_close_matches(name[:40], known, n=1)
+    hint = f"did you mean {likely[0]}?" if likely else f"known: {', '.join(known)}"
+    return f"{quote(name)} is not known here ({hint})"
+
+
+def read_document(
+    data: bytes, file: str, kind: str, largest: int, prepare: Callable[[str], str] = str
+) -> FilePart:
+    """The whole of a file whose `format` line must be `kind`, a name and a version.
+
+    `prepare` may rewrite the text before YAML reads it, line for line.
+    """
+    if len(data) > largest:
+        raise FileError(f"{file} is larger than the limit of {largest // 1000} kB")
+    node = _compose(_decode(data, file), file, prepare)
+    for key, value in node.value if isinstance(node, yaml.MappingNode) else ():
+        if isinstance(key.value, str) and key.value.lower() == "format":
+            given = FilePart(file, "format", key.start_mark.line + 1, value)
+            if given.text().lower().split() != kind.split():
+                raise given.fault(f"this release reads the format “{kind}”, not {quote(given.text())}")
+            return FilePart(file, "the file", 1, node)
+    raise fault(file, 1, f"it must begin with “format: {kind}”")
+
+
+def _compose(text: str, file: str, prepare: Callable[[str], str]) -> yaml.Node | None:
+    """YAML refuses tabs, so each usual width of a tab is tried."""
+    indent = re.search(r"^ *\t", text, re.MULTILINE)
+    for width in (4, 2, 8) if indent else (4,):
+        prepared = prepare(text.expandtabs(width))
+        try:
+            return yaml.compose(prepared, Loader=yaml.BaseLoader)
+        except yaml.MarkedYAMLError as error:
+            line = error.problem_mark.line + 1 if error.problem_mark else 1
+            reason = f"{error.problem}; check the indentation, colons and quotes"
+        except yaml.reader.ReaderError as error:
+            line, reason = prepared.count("\n", 0, error.position) + 1, "this is not a text file"
+        except RecursionError:
+            line, reason = 1, "its lists are nested too deeply"
+    raise fault(file, line, reason + ", and indent with spaces rather than tabs" * bool(indent))
+
+
+def _decode(data: bytes, file: str) -> str:
+    unmarked = {0: "utf-16-be", 1: "utf-16-le"}.get(data.find(0), "utf-8")
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), unmarked)
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise fault(file, line, "a character here is not in UTF-8; save the file as UTF-8") from None
+    lines = re.split(r"\r*\n|\r", text.lstrip("\ufeff").rstrip("\x1a"))
+    # Pasted text may come with a code fence, and with no-break spaces, which YAML takes for letters.
+    return "\n".join("" if line.startswith("```") else line.replace("\xa0", " ").rstrip() for line in lines)

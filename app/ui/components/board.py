@@ -1,0 +1,54 @@
+"""The status sentence and the grid of plots."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import asdict
+from typing import Any
+
+import param
+from panel.custom import Children, JSComponent
+
+from ...patches.websocket import send_without_delay
+from ...plots.base import Plot
+from ...support.assets import bundle, read, typeset
+from .send import send_frame
+
+
+class PlotBoard(JSComponent):
+    cards = param.List()
+    figures = Children()
+
+    _esm = bundle("board")
+    _stylesheets = [read("css/base.css", "css/board.css")]  # noqa: RUF012
+
+    def __init__(self, plots: Sequence[Plot[Any]], receive: Callable[[Any], None]) -> None:
+        cards = [
+            {
+                "key": plot.key,
+                "title": plot.title,
+                "formula": typeset(plot.formula),
+                "about": typeset(plot.about),
+                "legend": [asdict(key) for key in plot.legend],
+                "wide": plot.wide,
+                "turnable": plot.turnable,
+                "gesture": plot.gesture,
+                "pinned": [plot._name(part) for part in plot.pinned],
+            }
+            for plot in plots
+        ]
+        super().__init__(
+            cards=cards, figures=[plot.view for plot in plots], sizing_mode="stretch_width", margin=0
+        )
+        self._receive = receive
+
+    def send_frame(self, number: int, packet: bytes) -> None:
+        send_frame(self, number, packet)
+
+    def retire(self) -> None:
+        """Free the names of the sources, which a browser otherwise remembers for a while."""
+        self._send_msg({"retire": True})
+
+    def _handle_msg(self, data: Any) -> None:
+        if isinstance(data, dict) and data.get("type") == "ready":
+            for model, _ in self._models.values():
+                send_without_delay(model.document)
+        self._receive(data)

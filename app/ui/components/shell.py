@@ -1,0 +1,119 @@
+"""The header, the notices and the controls around a screen."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+from urllib.parse import parse_qsl
+
+import param
+from panel.custom import Child, JSComponent
+from panel.viewable import Viewable
+
+from ...catalog import CATALOG
+from ...jobs.autotune import AutoTune
+from ...lessons.tutor import Tutor
+from ...settings.declared import NAMES, Settings, from_text, is_bare, to_text
+from ...sharing.exchange import Exchange
+from ...sharing.links import from_query, to_query
+from ...support.assets import bundle, read
+from .form import STUDIES_TAB, TABS, form_for
+from .send import send
+
+_STYLES = ("base", "shell", "controls", "menus", "lesson", "views")
+_KEPT_BY_BACK = ("theme", "projector")
+_LONGEST_QUERY = 2000
+
+
+class AppShell(JSComponent):
+    """The parameters only inform the browser. It answers by messages, and each is checked."""
+
+    form = param.Dict()
+    state = param.Dict()
+    notices = param.List()
+    logo = param.String(read("logo.svg"))
+    owns_page = param.Boolean(doc="Whether the address and the page's background are ours to set.")
+    stage = Child()
+
+    _esm = bundle("shell")
+    _stylesheets = [read(*(f"css/{name}.css" for name in _STYLES))]  # noqa: RUF012
+
+    def __init__(
+        self,
+        settings: Settings,
+        stage: Viewable,
+        command: Callable[[str], None],
+        act: Callable[[Callable[[Any], None]], bool],
+        notices: Sequence[str],
+        owns_page: bool,
+    ) -> None:
+        super().__init__(
+            stage=stage, notices=list(notices), owns_page=owns_page, sizing_mode="stretch_width", margin=0
+        )
+        self._settings, self._command = settings, command
+        self._tuner = AutoTune(settings, lambda busy, text: send(self, {"tuning": text, "busy": busy}))
+        self._being_set: str | None = None
+        self._form_for: object = None
+        tell = partial(send, self)
+        self._helpers = Tutor(settings, tell, partial(command, "reset")), Exchange(settings, tell, act)
+        self._last_in_tab: dict[str, str] = {
+            entry.family: model for model, entry in reversed(CATALOG.items())
+        }
+        self._show_settings()
+        settings.param.watch(self._show_settings, list(NAMES))
+
+    def _show_settings(self, *_events: Any) -> None:
+        settings = self._settings
+        values = {name: to_text(value) for name, value in settings.as_dict().items()}
+        # By message: for a changed parameter Panel walks every model on the page, which delays the answer.
+        with param.discard_events(self):
+            self.state = {"values": values, "query": to_query(settings), "echo": self._being_set}
+        send(self, {"state": self.state})
+        if self._form_for != (wanted := (settings.model, settings.sliders, is_bare(settings))):
+            self._form_for, self._last_in_tab[CATALOG[settings.model].family] = wanted, settings.model
+            self.form = form_for(settings)
+
+    def _handle_msg(self, data: Any) -> None:
+        presets = CATALOG[self._settings.model].presets
+        match data:
+            case {"type": "set", "name": str(name), "text": str(text)} if name in NAMES:
+                self._set(name, text)
+            case {"type": "preset", "name": str(name)} if name in presets:
+                self._settings.assign(**presets[name])
+            case {"type": "tab", "name": str(name)} if name == STUDIES_TAB:
+                self._settings.screen = "studies"
+            case {"type": "tab", "name": str(name)} if name in TABS:
+                self._settings.assign(model=self._last_in_tab[name], screen="live")
+            case {"type": "tune"} if self._settings.screen == "live":
+                self._tuner.press()
+            case {"type": "restore", "query": str(query)}:
+                self._restore(query[:_LONGEST_QUERY])
+            case {"type": "ready"}:
+                self._show_settings()
+            case {"type": "step" | "reset" as command}:
+                self._command(command)
+        for helper in self._helpers:
+            helper.receive(data)
+
+    def _restore(self, query: str) -> None:
+        """Go to an entry of the browser's history. The browser leaves its address alone until the answer."""
+        try:
+            entry, notices = from_query(dict(parse_qsl(query, keep_blank_values=True)))
+            values = {name: value for name, value in entry.as_dict().items() if name not in _KEPT_BY_BACK}
+            self._settings.assign(**values)
+            for notice in notices:
+                send(self, {"notice": notice})
+        finally:
+            send(self, {"restored": True})
+
+    def _set(self, name: str, text: str) -> None:
+        try:
+            value = from_text(name, text, self._settings.model)
+        except (TypeError, ValueError) as error:
+            label = Settings.param[name].label or name
+            send(self, {"refused": name, "reason": f"{str(error).replace(name, label, 1)}."})
+            return
+        self._being_set = name
+        try:
+            setattr(self._settings, name, value)
+        finally:
+            self._being_set = None

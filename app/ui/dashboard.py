@@ -1,0 +1,62 @@
+"""The whole dashboard as one Panel object."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import panel as pn
+
+from ..lessons.tutor import with_scene
+from ..settings.declared import Settings, plots_shown
+from .components.shell import AppShell
+from .notebook import inline_styles, prepare_notebook, sent_whole
+from .screens.live import live_screen
+from .screens.screen import Screen
+from .screens.studies import StudiesScreen
+
+
+class Dashboard(pn.Column):
+    """Made by `dashboard`. Its `settings` can be read, set and watched."""
+
+    def __init__(self, settings: Settings, *, _notices: Sequence[str] = (), _owns_page: bool = False) -> None:
+        self._settings = settings
+        self._screen: Screen[Any] | None = None
+        self._studies: StudiesScreen | None = None
+        self._showing: object = None
+        self._stage = pn.Column(sizing_mode="stretch_width", margin=0)
+        self._change_screen()
+        shell = AppShell(settings, self._stage, self._command, self._act, _notices, _owns_page)
+        super().__init__(shell, sizing_mode="stretch_width", margin=0)
+        self._hooks.append(inline_styles)
+        settings.param.watch(self._change_screen, ["model", "screen", "plots", "embed", "lesson"])
+
+    @property
+    def settings(self) -> Settings:
+        return self._settings
+
+    def _change_screen(self, *_events: Any) -> None:
+        """A live screen is made afresh each time. The studies are kept, with their results and their run."""
+        showing = (self._settings.screen, self._settings.model, plots_shown(self._settings))
+        if showing == self._showing:
+            return
+        self._showing = showing
+        if self._screen:
+            self._screen.close()
+        if self._settings.screen == "studies":
+            self._screen, self._studies = None, self._studies or StudiesScreen(self._settings)
+        else:
+            self._screen = live_screen(self._settings)
+        with sent_whole(self._stage):
+            self._stage.objects = [self._screen.view if self._screen else self._studies]
+
+    def _act(self, action: Callable[[Any], None]) -> bool:
+        return self._screen is not None and self._screen.act(action)
+
+    def _command(self, name: str) -> None:
+        if self._screen:
+            {"step": self._screen.step, "reset": self._screen.reset}[name]()
+
+
+def dashboard(**settings: Any) -> Dashboard:
+    """A live dashboard, such as `dashboard(model="harmonic", n=200, nu_bar=0.05)`; see `Settings`."""
+    prepare_notebook()
+    return Dashboard(Settings(**with_scene(settings)))

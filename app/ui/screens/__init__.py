@@ -1,0 +1,1 @@
+"""One file a screen, and what makes a live screen's frames."""

@@ -1,0 +1,72 @@
+"""The live screen of each family of models: its kind of run, and its plots."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from ...catalog import CATALOG, BallAndStick, Entry, Observable
+from ...live.chain import ChainRun
+from ...live.geometry import GeometryRun
+from ...live.run import Run
+from ...plots.acceptance import AcceptancePlot
+from ...plots.base import Plot
+from ...plots.gain import Gain
+from ...plots.histogram import HistogramPlot
+from ...plots.landscape import Landscape
+from ...plots.modes import ModeEnergies
+from ...plots.molecule import Molecule
+from ...plots.outcomes import Outcomes
+from ...plots.profile import Profile
+from ...plots.ratio import Ratio
+from ...plots.series import Drift, FastCoordinate
+from ...plots.spectrum import SpectrumPlot
+from ...plots.stability import StabilityMap
+from ...settings.declared import Settings, plots_shown
+from .screen import Screen
+
+Makers = dict[str, Callable[[], Plot[Any]]]
+
+RUNS: dict[str, type[Run]] = {"Chain": ChainRun, "Geometry": GeometryRun}
+
+
+def live_screen(settings: Settings) -> Screen[Any]:
+    entry = CATALOG[settings.model]
+    makers = _chain_plots(entry, settings) if entry.family == "Chain" else _geometry_plots(entry)
+    return Screen(settings, RUNS[entry.family], [makers[key]() for key in plots_shown(settings)])
+
+
+def _chain_plots(entry: Entry, settings: Settings) -> Makers:
+    exact = entry.closed_forms
+    return {
+        "profile": Profile,
+        "drift": lambda: Drift(twin=True),
+        "spectrum": lambda: SpectrumPlot(local=not exact),
+        "acceptance": lambda: AcceptancePlot(exact=exact),
+        "map": lambda: StabilityMap(settings.assign, local=not exact),
+        "modes": lambda: ModeEnergies(harmonic=exact),
+        **{each.name: partial(_histogram, entry, each) for each in entry.observables},
+    }
+
+
+def _geometry_plots(entry: Entry) -> Makers:
+    (observable,), unit = entry.observables, f" ({entry.time_unit})" if entry.time_unit else ""
+    return {
+        "system": lambda: _picture(entry),
+        "histogram": lambda: _histogram(entry, observable),
+        "acceptance": lambda: Gain(f"time step δt{unit}"),
+        "ratio": lambda: Ratio(observable.name, observable.label),
+        "fast": lambda: FastCoordinate(f"time{unit}"),
+        "drift": lambda: Drift(twin=False, time_label=f"time{unit}"),
+        "outcomes": Outcomes,
+    }
+
+
+def _picture(entry: Entry) -> Plot[GeometryRun]:
+    if isinstance(picture := entry.picture, BallAndStick):
+        return Molecule(entry.title, picture.formula, picture.about, picture.bond)
+    return Landscape()
+
+
+def _histogram(entry: Entry, observable: Observable) -> HistogramPlot:
+    shown = observable.name, observable.title, observable.label, observable.formula
+    return HistogramPlot(*shown, exact=entry.exact_laws, fixman="fixman" in entry.options)

@@ -1,0 +1,199 @@
+"""Makes a page's frames: applies what the user changed, takes the steps, and draws the plots that are due."""
+
+import math
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Generic, TypeVar
+
+from immp_core.support import clock
+
+from ...frames.frame import Frame
+from ...frames.pace import Pace, frames_for
+from ...frames.workers import RUNNING
+from ...lessons.tutor import judge
+from ...live.measurements import MeasurementFailed
+from ...live.run import Run
+from ...live.scene import Scene
+from ...live.status import Status
+from ...live.warmup import warm_up
+from ...plots.base import Plot
+from ...support.faults import FaultLog
+
+RunT = TypeVar("RunT", bound=Run)
+
+_TRY_AGAIN = "Change a setting or press Reset to try again."
+_STATUS_PERIOD = 0.5
+# A plot that is off screen is drawn this seldom, so that it is never empty or far out of date.
+_UNSEEN_PERIOD = 2.0
+_UNSEEN_CATCH_UP = 7.0
+
+
+@dataclass(frozen=True)
+class FrameRequest(Generic[RunT]):
+    """All that a frame needs to know, taken on the event loop."""
+
+    scene: Scene
+    visible: frozenset[str]
+    actions: Sequence[Callable[[RunT], None]] = ()
+    resend: bool = False
+
+
+class FrameRenderer(Generic[RunT]):
+    """Runs on a worker thread, one turn at a time."""
+
+    def __init__(self, start: Callable[[Scene], RunT], plots: Sequence[Plot[RunT]]) -> None:
+        self.run: RunT | None = None
+        self.status: Status | None = None
+        # True once a frame has shown all there is to show of a run that is standing still.
+        self.settled = False
+        self._start, self._plots = start, plots
+        self._scene: Scene | None = None
+        self._frame = Frame()
+        self._pace = Pace()
+        self._faults = FaultLog()
+        # The plots that could not be drawn since the last change.
+        self._broken: set[str] = set()
+        self._due = dict.fromkeys((plot.key for plot in plots), 0.0)
+        self._visible: frozenset[str] = frozenset()
+        self._stepped_at = self._status_due = self._changed_at = 0.0
+
+    def render(self, request: FrameRequest[RunT]) -> bytes | None:
+        if request.resend:
+            self._frame.forget()
+        changed = request.scene is not self._scene or bool(request.actions) or request.resend
+        earlier: list[bytes | None] = []
+        try:
+            if changed:
+                self._apply(request)
+            if self.run:
+                self._play(self.run, request, changed, earlier)
+        except Exception as error:
+            self._record("A frame", request.scene, error)
+            self._give_up(request.scene, Status("failure", f"Something went wrong. {_TRY_AGAIN}"))
+        self.settled = self.settled or self.run is None
+        if status := self.status:
+            shown = {"level": status.level, "sentence": status.sentence, "offer": status.offer}
+            self._frame.put("page", "status", shown)
+        return b"".join(filter(None, [*earlier, self._frame.pack()])) or None
+
+    def measure(self, run: RunT, watched: Collection[str]) -> None:
+        """One slice of the run's measurements, on another thread. The next frame shows what has failed."""
+        try:
+            run.measurements.work(watched)
+        except Exception as error:
+            self._record("A measurement", run.scene, error)
+
+    def _record(self, what: str, scene: Scene, error: Exception) -> None:
+        self._faults.record(f"{what} failed with {dict(scene.values)}", error)
+
+    def _apply(self, request: FrameRequest[RunT]) -> None:
+        self._scene = request.scene
+        self._broken.clear()
+        if objection := request.scene.objection():
+            self._give_up(request.scene, objection)
+            return
+        if self.run is None:
+            try:
+                warm_up(request.scene["model"], self._start)
+            except Exception as error:
+                # The page's own run may well do without the part that failed, and will show it if not.
+                self._record("The warm-up", request.scene, error)
+            self.run = self._start(request.scene)
+        else:
+            self.run.retune(request.scene)
+        for action in request.actions:
+            action(self.run)
+        self._pace.cost_changed()
+        self._changed_at = clock.now()
+
+    def _give_up(self, scene: Scene, status: Status) -> None:
+        self.run, self.status = None, status
+        self._frame.put("page", "task", _unjudged(scene, status.sentence))
+        for plot in self._plots:
+            self._frame.put("readouts", plot.key, "Stopped: this plot is not of the present settings.")
+            self._due[plot.key] = 0.0
+
+    def _draw(self, plot: Plot[RunT], run: RunT) -> None:
+        """A failure is shown on the plot's card, and the other plots go on."""
+        if plot.key in self._broken:
+            return
+        try:
+            plot.draw(run, self._frame)
+        except Exception as error:
+            self._record(f"The plot {plot.key}", run.scene, error)
+            self._broken.add(plot.key)
+            self._frame.put("readouts", plot.key, f"Drawing this plot failed. {_TRY_AGAIN}")
+        if plot.measurements and run.measurements.failures().intersection(plot.measurements):
+            self._frame.put("readouts", plot.key, f"The measurement failed. {_TRY_AGAIN}")
+
+    def _judge(self, run: RunT) -> dict[str, Any] | None:
+        try:
+            return judge(run)
+        except MeasurementFailed:
+            return _unjudged(run.scene, f"The measurement failed. {_TRY_AGAIN}")
+        except Exception as error:
+            self._record("A lesson's check", run.scene, error)
+            return _unjudged(run.scene, f"Checking this task failed. {_TRY_AGAIN}")
+
+    def _play(
+        self, run: RunT, request: FrameRequest[RunT], changed: bool, earlier: list[bytes | None]
+    ) -> None:
+        """Draws the turn's last frame. Any before it hold only the moving picture, and go into `earlier`."""
+        now = clock.now()
+        moving = request.scene["playing"] and not (run.failure or run.held) and bool(request.visible)
+        count, spacing = frames_for(now - self._stepped_at)
+        # The first frame of a run shows its start.
+        if moving and run.shown:
+            pictures = [plot for plot in self._plots if not plot.period and plot.key in request.visible]
+            if changed or not pictures:
+                count, spacing = 1, count * spacing
+            for _ in range(count - 1):
+                self._step(run, spacing)
+                for plot in pictures:
+                    self._draw(plot, run)
+                earlier.append(self._frame.pack(next_after=spacing))
+            self._step(run, spacing)
+            changed = changed or run.failure is not None
+        self._stepped_at = now
+        run.shown = True
+
+        last = not moving and not run.measurements.wanted(())
+        if changed or last or now >= self._status_due:
+            self._status_due = now + _STATUS_PERIOD
+            run.measure_bounds()
+            self._frame.put("marks", "dt", run.bound if run.bound < math.inf else None)
+            self._frame.put("page", "task", self._judge(run))
+            self.status = run.status()
+            if not request.scene["playing"]:
+                self.status = replace(self.status, sentence=f"Paused. {self.status.sentence}")
+        for plot in self._plots if last else self._plots_due(request.visible, changed, now, 1 + count // 3):
+            self._draw(plot, run)
+            self._due[plot.key] = now + (plot.period if plot.key in request.visible else _UNSEEN_PERIOD)
+        self._visible, self.settled = request.visible, last
+
+    def _step(self, run: RunT, seconds: float) -> None:
+        if not run.failure and (steps := self._pace.steps(run.scene["speed"], seconds)):
+            watch = clock.Stopwatch()
+            run.advance(steps)
+            self._pace.spent(steps, watch.seconds)
+
+    def _plots_due(self, visible: frozenset[str], changed: bool, now: float, others: int) -> list[Plot[RunT]]:
+        """Every plot that must be fresh, and only so many others, so that painting is spread out."""
+        catching_up = now - self._changed_at < _UNSEEN_CATCH_UP and not RUNNING.crowded
+        fresh, overdue = [], []
+        for plot in self._plots:
+            seen = plot.key in visible
+            if not self._due[plot.key] or (
+                seen and (changed or not plot.period or plot.key not in self._visible)
+            ):
+                fresh.append(plot)
+            elif now >= self._due[plot.key] and (seen or catching_up):
+                overdue.append(plot)
+        return fresh + sorted(overdue, key=lambda plot: self._due[plot.key])[:others]
+
+
+def _unjudged(scene: Scene, why: str) -> dict[str, Any] | None:
+    """In place of a verdict on the open lesson's task."""
+    if not scene["lesson"]:
+        return None
+    return {"lesson": scene["lesson"], "step": scene["step"], "met": False, "lines": [], "note": why}

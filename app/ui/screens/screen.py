@@ -1,0 +1,97 @@
+"""Wires settings, a run, its plots and the browser together. Every live screen is one of these."""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future
+from functools import partial
+from typing import Any, Generic
+
+from ...connection.visit import report_fault
+from ...frames.loop import FrameLoop
+from ...frames.workers import MEASUREMENT_QUEUE
+from ...live.scene import Scene
+from ...plots.base import Plot
+from ...settings.declared import NAMES, Settings
+from ..components.board import PlotBoard
+from .renderer import FrameRenderer, FrameRequest, RunT
+from .touch import gesture
+
+_MOST_WAITING_ACTIONS = 32
+
+
+class Screen(Generic[RunT]):
+    """Lives on the event loop; the renderer's thread sees only requests."""
+
+    def __init__(
+        self, settings: Settings, start: Callable[[Scene], RunT], plots: Sequence[Plot[RunT]]
+    ) -> None:
+        self._settings = settings
+        self._model = settings.model
+        self._scene = Scene(settings.as_dict())
+        self._keys = frozenset(plot.key for plot in plots)
+        self._visible: frozenset[str] = frozenset()
+        self._actions: list[Callable[[RunT], None]] = []
+        self._resend = self._stale = False
+        self._measuring: Future[None] | None = None
+        self._renderer = FrameRenderer(start, plots)
+        self.view = PlotBoard(plots, self._receive)
+        self._loop = FrameLoop(self, self.view.send_frame, report_fault)
+        self._watcher = settings.param.watch(self._settings_changed, list(NAMES))
+
+    def close(self) -> None:
+        self._loop.close()
+        self.view.retire()
+        self._settings.param.unwatch(self._watcher)
+
+    def act(self, action: Callable[[RunT], None]) -> bool:
+        """Do something to the run before the next frame; False if there is no run yet."""
+        self._actions = [*self._actions, action][-_MOST_WAITING_ACTIONS:]
+        self._wake()
+        return self._renderer.run is not None
+
+    def step(self) -> None:
+        self._settings.playing = False
+        self.act(lambda run: None if run.failure else run.advance(1))
+
+    def reset(self) -> None:
+        self.act(lambda run: run.restart())
+
+    def _settings_changed(self, *_events: Any) -> None:
+        if self._settings.model == self._model:
+            self._scene = Scene(self._settings.as_dict())
+            self._wake()
+
+    def _wake(self) -> None:
+        self._stale = True
+        self._loop.wake()
+
+    def _receive(self, message: Any) -> None:
+        match message:
+            case {"type": "painted", "number": int(number)}:
+                self._loop.acknowledge(number)
+            case {"type": "ready" | "visible" as kind, "visible": list(keys)}:
+                self._visible = frozenset(key for key in self._keys if key in keys)
+                if kind == "ready":
+                    self._resend = True
+                    self._loop.connect()
+                self._wake()
+            case {"type": "offer"} if self._renderer.status:
+                self._settings.assign(**self._renderer.status.remedy)
+            case _ if action := gesture(message):
+                self.act(action)
+
+    def wants_frame(self) -> bool:
+        return self._stale or not self._renderer.settled
+
+    def prepare(self) -> Callable[[], bytes | None]:
+        request = FrameRequest(self._scene, self._visible, self._actions, self._resend)
+        self._actions, self._resend, self._stale = [], False, False
+        self._measure()
+        return partial(self._renderer.render, request)
+
+    def _measure(self) -> None:
+        """At most one slice of side work a frame: when frames stop, so does this."""
+        if (run := self._renderer.run) is None or (self._measuring and not self._measuring.done()):
+            return
+        watched = self._visible if self._scene["playing"] else ()
+        if run.measurements.ready(watched):
+            self._measuring = MEASUREMENT_QUEUE.submit(self._renderer.measure, run, watched)

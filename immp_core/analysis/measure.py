@@ -1,0 +1,125 @@
+"""Quantities measured on states: the acceptance rate, and the energy in each mode."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from immp_core.integrators.base import Integrator, StepSettings, check_grid
+from immp_core.integrators.chain import ChainIntegrator
+from immp_core.kernels.chain.leapfrog import CENTRE
+from immp_core.kernels.run_log import CEILING, CHANCE, DIVERGED, RunLog
+from immp_core.methods import integrator_for
+from immp_core.models.base import Model, check_model
+from immp_core.models.chains.cosine import to_modes
+from immp_core.models.chains.harmonic import HarmonicChain
+from immp_core.noise.draws import Draws
+from immp_core.sampler import Sampler
+from immp_core.support import checks
+from immp_core.support.arrays import Floats, State
+
+_COORDINATES_AT_ONCE = 2**18
+
+
+@dataclass(frozen=True)
+class Acceptance:
+    """A measured acceptance `rate` and its standard `error`: floats, or arrays of one shape."""
+
+    rate: Any
+    error: Any
+
+
+def measure_acceptance(
+    model: Model,
+    nu_bar: ArrayLike = 0.1,
+    dt: ArrayLike = 0.05,
+    *,
+    samples: int = 1024,
+    seed: int | None = 1,
+    fixman: str = "force",
+    substeps: int = 1,
+) -> Acceptance:
+    """The acceptance rate at equilibrium: the mean of min(1, e^(−βΔH)) over one step from independent states.
+
+    `nu_bar` and `dt` may be arrays that broadcast. All points share their draws, so curves come out smooth,
+    and their errors are correlated.
+    """
+    size = math.prod(check_model(model).shape)
+    penalties, steps = check_grid(nu_bar, dt)
+    samples, seed = checks.integer("samples", samples, 2, 2**31), checks.seed(seed)
+    StepSettings(0.0, 1.0, fixman=fixman, substeps=substeps)  # refuses bad ones before anything is drawn
+    sums = np.zeros((2, steps.size))
+    batch = 8 * max(1, _COORDINATES_AT_ONCE // (8 * size))
+    for first in range(0, samples, batch):
+        starts = _Starts(Draws(seed, min(batch, samples - first), first))
+        for penalty in np.unique(penalties):
+            state = None
+            for point in np.flatnonzero(penalties == penalty):
+                integrator = integrator_for(
+                    model, StepSettings(penalty, steps.flat[point], fixman=fixman, substeps=substeps)
+                )
+                state = state or starts.equilibrium(integrator)
+                chances = acceptance_chances(integrator, state)
+                sums[:, point] += chances.sum(), (chances**2).sum()
+    rate, square = sums.reshape(2, *steps.shape) / samples
+    error = np.sqrt(np.maximum(square - rate**2, 0) / (samples - 1))
+    return Acceptance(rate, error) if steps.ndim else Acceptance(float(rate), float(error))
+
+
+class _Starts:
+    """Equilibrium states for one penalty after another, with the positions drawn once where that is right."""
+
+    def __init__(self, draws: Draws) -> None:
+        self._draws = draws
+        self._positions: State | None = None
+
+    def equilibrium(self, integrator: Integrator) -> State:
+        # Rigid constraints, or no Fixman term in H, give the positions a law of their own.
+        if integrator.settings.nu_bar == math.inf or integrator.settings.fixman in ("reweight", "none"):
+            return integrator.equilibrium(self._draws)
+        if self._positions is None:
+            self._positions = integrator.positions(integrator.equilibrium(self._draws))
+        return integrator.thermalize(self._positions, self._draws.fork("velocities"))
+
+
+def acceptance_chances(integrator: Integrator, state: State) -> Floats:
+    """Each replica's chance of accepting its next step."""
+    count = len(state["q"])
+    counts, sums = np.zeros((count, DIVERGED + 1), dtype=np.int64), np.zeros((count, CEILING + 1))
+    no_rows = np.empty((count, 0, 0))
+    log = RunLog(
+        0,
+        0,
+        origin=0,
+        stop=1,
+        every=2,
+        metropolis=True,
+        counts=counts,
+        sums=sums,
+        series=no_rows,
+        positions=no_rows,
+    )
+    integrator.advance({name: values.copy() for name, values in state.items()}, log)
+    return sums[:, CHANCE]
+
+
+def mode_energies(simulation: Sampler) -> Floats:
+    """The energy in kT of each cosine mode of a chain; each has mean 1 at equilibrium.
+
+    It is kinetic plus potential for the harmonic chain. The double well's potential does not split by mode,
+    so there it is twice the kinetic energy. An `Ensemble` gives a row for each replica.
+    """
+    if not isinstance(simulation, Sampler):
+        raise TypeError(f"simulation must be a Simulation or an Ensemble, not {simulation!r}")
+    integrator, state = simulation._replicas.integrator, simulation._replicas.state
+    if not isinstance(integrator, ChainIntegrator):
+        raise TypeError(f"simulation must be of a chain, not of {type(simulation.model).__name__}")
+    energies = integrator.mode_speeds(state["v"]) ** 2
+    if isinstance(integrator.model, HarmonicChain):
+        springs = (
+            integrator.forces.beta * integrator.model._mode_stiffness() * to_modes(state["q"] - CENTRE) ** 2
+        )
+        energies = 0.5 * (energies + springs)
+    return energies if simulation._takes_many else energies[0]

@@ -1,0 +1,71 @@
+"""Lets the compiled RATTLE call physics that is written in Python."""
+
+import ctypes
+import math
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+class _Call(threading.local):
+    """An exception cannot pass through a kernel, so it waits here until that returns."""
+
+    error: BaseException | None = None
+
+
+_call = _Call()
+
+
+def callback(function: Callable[..., float | None], *lengths: int) -> Any:
+    """A C function of arrays of these lengths. After an error it gives NaN, on which a step soon fails."""
+    arrays: list[Any] = [ctypes.c_double * length for length in lengths]
+
+    def guarded(*addresses: int) -> float:
+        views = (kind.from_address(at) for kind, at in zip(arrays, addresses, strict=True))
+        arguments = [np.frombuffer(view) for view in views]
+        if _call.error is None:
+            try:
+                return function(*arguments) or 0.0
+            except BaseException as error:
+                _call.error = error
+        arguments[-1][:] = math.nan
+        return math.nan
+
+    return ctypes.CFUNCTYPE(ctypes.c_double, *[ctypes.c_void_p] * len(lengths))(guarded)
+
+
+def address_of(function: Any) -> int:
+    return ctypes.cast(function, ctypes.c_void_p).value or 0
+
+
+@contextmanager
+def raising(*written: NDArray[Any]) -> Iterator[None]:
+    """Raise what a callback raised meanwhile, with the `written` arrays put back as they were."""
+    saved = [array.copy() for array in written]
+    # NaN is how a model says that a proposal has left its domain.
+    with _deferred_interrupt(), np.errstate(all="ignore"):
+        yield
+    error, _call.error = _call.error, None
+    if error is not None:
+        for array, before in zip(written, saved, strict=True):
+            array[...] = before
+        raise error
+
+
+@contextmanager
+def _deferred_interrupt() -> Iterator[None]:
+    """Ctrl-C would arrive as a callback is entered, where ctypes prints an exception and drops it."""
+    is_main = threading.current_thread() is threading.main_thread()
+    if not is_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        yield
+        return
+    signal.signal(signal.SIGINT, lambda *_: setattr(_call, "error", KeyboardInterrupt()))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -1,0 +1,1 @@
+"""From SymPy formulas to compiled physics."""

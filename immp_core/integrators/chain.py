@@ -1,0 +1,88 @@
+"""Steps the chains, and carries their state across a change of settings."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from immp_core.compile.folded import WIDTH, middle_mass, rows_of
+from immp_core.integrators.base import Integrator, StepSettings
+from immp_core.kernels.chain.leapfrog import Mass
+from immp_core.kernels.chain.step import WORK_ARRAYS, advance
+from immp_core.kernels.chain.thermostat import make_bath
+from immp_core.kernels.chain.tridiagonal import factorize
+from immp_core.kernels.run_log import RunLog
+from immp_core.models.chains.base import Chain
+from immp_core.models.chains.cosine import from_modes, laplacian_spectrum, resize, to_modes
+from immp_core.noise.draws import Draws
+from immp_core.support.arrays import Flags, Floats, State
+
+# Longer chains go one at a time: interleaved, they would outgrow the processor's caches.
+_LONGEST_INTERLEAVED = 20_000
+_NO_VERDICTS = np.empty(0, dtype=bool)
+
+
+class ChainIntegrator(Integrator):
+    """The Gram matrix of a chain is constant, so all Fixman modes are the same step."""
+
+    model: Chain
+
+    def __init__(self, model: Chain, settings: StepSettings) -> None:
+        super().__init__(model, settings)
+        self.block = WIDTH if model.n <= _LONGEST_INTERLEAVED else 1
+        self.forces = model._forces
+        coupling = model._coupling(settings.nu_bar)
+        self.mass = Mass(coupling, middle_mass(model.n), factorize(model.n, 1.0, coupling))
+        self.bath = make_bath(
+            model.n, coupling, self.forces.beta, settings.dt, settings.gamma, settings.fast_friction
+        )
+
+    def advance(self, state: State, log: RunLog, verdicts: Flags = _NO_VERDICTS) -> None:
+        q, v = state["q"], state["v"]
+        if len(q) > 1 and self.block > 1:
+            work = _aligned((WORK_ARRAYS, rows_of(self.model.n), 2, WIDTH))
+        else:
+            work = np.empty((WORK_ARRAYS, rows_of(self.model.n), 2))
+        dt, substeps = self.settings.dt, self.settings.substeps
+        advance(self.forces, self.mass, self.bath, dt, substeps, q, v, log, work, verdicts)
+
+    def energy(self, state: State) -> Floats:
+        v = state["v"]
+        kinetic = 0.5 * ((v**2).sum(axis=1) + self.mass.coupling * (np.diff(v) ** 2).sum(axis=1))
+        return self.forces.beta * (kinetic + self.model._potential(state["q"]))
+
+    def thermalize(self, positions: State, draws: Draws) -> State:
+        return self.launch(positions, self.velocity(draws.normal(self.model.n)))
+
+    def adopt(self, previous: Integrator, state: State, draws: Draws) -> State:
+        if not isinstance(previous, ChainIntegrator):
+            return self.equilibrium(draws)
+        q: Floats | None = state["q"]
+        if previous.model != self.model:
+            q = self.model._reshaped(previous.model, state["q"], draws)
+        elif previous.mass.coupling == self.mass.coupling:
+            return state
+        if q is None:
+            return self.equilibrium(draws)
+        speeds = resize(previous.mode_speeds(state["v"]), draws.normal(self.model.n))
+        return {"q": q, "v": self.velocity(speeds)}
+
+    def mode_speeds(self, v: Floats) -> Floats:
+        """Each mode's velocity in units of its thermal spread: standard normals at equilibrium."""
+        return to_modes(v) / self._thermal_speeds
+
+    def velocity(self, mode_speeds: Floats) -> Floats:
+        return from_modes(mode_speeds * self._thermal_speeds)
+
+    @cached_property
+    def _thermal_speeds(self) -> Floats:
+        masses = 1 + (self.settings.nu_bar / self.model.epsilon) ** 2 * laplacian_spectrum(self.model.n)
+        return 1 / np.sqrt(self.forces.beta * masses)
+
+
+def _aligned(shape: tuple[int, ...]) -> Floats:
+    """An empty array in which no group of lanes straddles two cache lines."""
+    size = math.prod(shape)
+    spare = np.empty(size + WIDTH)
+    skip = -(spare.ctypes.data // 8) % WIDTH
+    return spare[skip : skip + size].reshape(shape)

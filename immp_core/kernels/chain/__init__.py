@@ -1,0 +1,1 @@
+"""The compiled step of a chain. Start at `step.py`."""

@@ -1,0 +1,62 @@
+"""Chosen eigenvalues of a chain's pencil (Hess V, M_ν) by bisection, in O(N) each."""
+
+import math
+
+import numpy as np
+
+from immp_core.compile.decorators import inlined, jit
+from immp_core.support.arrays import Floats, Integers
+
+# Trial values are tested this many at a time, which costs little more than testing one.
+_TRIALS = 16
+_SMALLEST = 1e-60
+_TOLERANCE = 1e-11
+
+
+@jit(allocates=True)
+def eigenvalues(stiffness: Floats, confinement: float, coupling: float, modes: Integers) -> Floats:
+    """The λ with (κI + Dᵀ diag(stiffness) D) x = λ (I + coupling·DᵀD) x, by rising index; 0 if negative."""
+    stiffest = 0.0
+    for value in stiffness:
+        stiffest = max(stiffest, value)
+    bound = 2 * max(confinement, (confinement + 4 * stiffest) / (1 + 4 * coupling), _SMALLEST)
+
+    cuts = max(1, _TRIALS // len(modes))
+    trials, excess, below = (
+        np.empty(cuts * len(modes)),
+        np.empty(cuts * len(modes)),
+        np.empty(cuts * len(modes)),
+    )
+    # Each eigenvalue lies in [low, low·e^width]. Cuts are geometric, for a small relative error.
+    low, width = np.empty(len(modes)), math.log(bound / _SMALLEST)
+    for m in range(len(modes)):
+        low[m] = _SMALLEST
+    while width > _TOLERANCE:
+        width /= cuts + 1
+        for j in range(len(trials)):
+            trials[j] = low[j // cuts] * math.exp(width * (j % cuts + 1))
+        _count_below(stiffness, confinement, coupling, trials, excess, below)
+        for j in range(len(trials)):
+            if below[j] <= modes[j // cuts]:
+                low[j // cuts] = trials[j]
+    for m in range(len(modes)):
+        low[m] = 0.0 if low[m] == _SMALLEST else low[m] * math.exp(0.5 * width)
+    return low
+
+
+@inlined
+def _count_below(
+    stiffness: Floats, confinement: float, coupling: float, trials: Floats, excess: Floats, below: Floats
+) -> None:
+    """Count the negative pivots of Hess V − λM_ν, carrying their excess as the solves do."""
+    for j in range(len(trials)):
+        excess[j], below[j] = confinement - trials[j], 0.0
+    for value in stiffness:
+        for j in range(len(trials)):
+            weight = value - trials[j] * coupling
+            pivot = excess[j] + weight
+            pivot = pivot if pivot != 0 else -1e-16 * abs(weight) - 1e-300
+            below[j] += pivot < 0
+            excess[j] = confinement - trials[j] + weight * (excess[j] / pivot)
+    for j in range(len(trials)):
+        below[j] += excess[j] < 0

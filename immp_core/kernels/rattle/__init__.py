@@ -1,0 +1,1 @@
+"""The compiled step of every curved model. Start at `step.py`."""

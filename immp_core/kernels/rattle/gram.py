@@ -1,0 +1,92 @@
+"""Banded Gram matrices: assembly, LU factors, solves, determinant and inverse, each O(rows)."""
+
+import math
+
+from immp_core.compile.decorators import expanded, subroutine
+from immp_core.compile.pointers import Pointer
+from immp_core.kernels.rattle.physics import Physics, Shape, sparse_row
+
+
+def band_length(shape: Shape) -> int:
+    """Return how many numbers a banded matrix takes."""
+    return shape.rows * (2 * shape.reach + 1)
+
+
+@expanded
+def band_row(matrix: Pointer, reach: int, row: int) -> Pointer:
+    """Return a row of a banded matrix, to be indexed by column."""
+    return matrix + (2 * row + 1) * reach
+
+
+@subroutine
+def factorize(physics: Physics, jacobian: Pointer, mobility: Pointer, shift: float, factors: Pointer) -> None:
+    """Write the LU factors of J (M⁻¹Jᵀ) + shift·I, with the reciprocals of the pivots on the diagonal.
+
+    The two Jacobians may belong to different points, as in Newton's method. The matrix is positive
+    definite or close to such a one, so there is no pivoting: a breakdown yields NaN, and a rejection.
+    """
+    _, rows, width, reach, _ = physics.shape()
+    for i in range(rows):
+        gradient, first = sparse_row(physics, jacobian, i), physics.first_column(i)
+        row = band_row(factors, reach, i)
+        for j in range(max(i - reach, 0), min(i + reach + 1, rows)):
+            direction, entry = sparse_row(physics, mobility, j), 0.0
+            for k in range(width):
+                entry += gradient[first + k] * direction[first + k]
+            row[j] = entry
+        row[i] += shift
+    # Loops of fixed length unroll. Past the last column they touch only the band's unused corner.
+    for i in range(rows):
+        row = band_row(factors, reach, i)
+        row[i] = inverse_pivot = 1.0 / row[i]
+        for below in range(1, reach + 1):
+            if i + below < rows:
+                lower = band_row(factors, reach, i + below)
+                lower[i] = multiple = lower[i] * inverse_pivot
+                for right in range(1, reach + 1):
+                    lower[i + right] -= multiple * row[i + right]
+
+
+@subroutine
+def solve(physics: Physics, factors: Pointer, x: Pointer) -> None:
+    """Replace x by A⁻¹x."""
+    _, rows, _, reach, _ = physics.shape()
+    for i in range(1, rows):
+        row, value = band_row(factors, reach, i), x[i]
+        for left in range(reach, 0, -1):
+            if i - left >= 0:
+                value -= row[i - left] * x[i - left]
+        x[i] = value
+    for i in range(rows - 1, -1, -1):
+        row, value = band_row(factors, reach, i), x[i]
+        for right in range(reach, 0, -1):
+            if i + right < rows:
+                value -= row[i + right] * x[i + right]
+        x[i] = value * row[i]
+
+
+@subroutine
+def log_determinant(physics: Physics, factors: Pointer) -> float:
+    """Return ln det A, taking a logarithm only when the product of the pivots threatens to overflow."""
+    _, rows, _, reach, _ = physics.shape()
+    total, product = 0.0, 1.0
+    for i in range(rows):
+        product *= band_row(factors, reach, i)[i]
+        if not 1e-100 < product < 1e100:
+            total += math.log(product)
+            product = 1.0
+    return -(total + math.log(product))
+
+
+@subroutine
+def invert_in_band(physics: Physics, factors: Pointer, inverse: Pointer) -> None:
+    """Write the entries of A⁻¹ that lie in the band of the symmetric A (Takahashi's recurrence)."""
+    _, rows, _, reach, _ = physics.shape()
+    for i in range(rows - 1, -1, -1):
+        high = min(i + reach + 1, rows)
+        for j in range(high - 1, i - 1, -1):
+            entry = band_row(factors, reach, i)[i] if i == j else 0.0
+            for k in range(i + 1, high):
+                entry -= band_row(factors, reach, k)[i] * band_row(inverse, reach, k)[j]
+            band_row(inverse, reach, i)[j] = entry
+            band_row(inverse, reach, j)[i] = entry

@@ -1,0 +1,288 @@
+"""RATTLE in the scaled variable s = ξ(q)/ε, for every curved model.
+
+    H = ½ vᵀMv + ½ ν̄² uᵀu + U(q, s) + (1/2β) ln det A(q),      A = J M⁻¹ Jᵀ + (ε/ν̄)² I
+
+under the constraints ξ(q) = ε s and J v = ε u. With a penalty nothing divides by ε, so ε = 0 is valid.
+ν̄ = ∞ freezes s, and ν̄ = 0 drops the constraints, which leaves Verlet.
+"""
+
+import math
+
+from immp_core.compile.decorators import expanded, section, subroutine
+from immp_core.compile.pointers import Pointer, keep_single_copy
+from immp_core.kernels.rattle.gram import band_row, factorize, invert_in_band, log_determinant, solve
+from immp_core.kernels.rattle.phase_space import Point, Scheme, Workspace
+from immp_core.kernels.rattle.physics import Physics, sparse_row
+
+NEWTON_ITERATIONS = 30
+# Newton stops after correcting a miss of this share of a thermal step; the error left is about its square.
+NEWTON_TOLERANCE = 1e-6
+# The same where s is so heavy that its own thermal step is under NEWTON_TOLERANCE of that of ξ.
+_FINE_TOLERANCE = 1e-8
+# Differences this small beside the numbers that they come from are rounding noise.
+ROUNDING = 1e-14
+# s is read off q once it is this many times lighter than q is along the same normal.
+_LIGHT = 1e4
+
+
+@section
+def step(physics: Physics, scheme: Scheme, work: Workspace, start: Point, end: Point) -> bool:
+    """Take one step from `start` to `end`. Return whether Newton's method converged."""
+    kick(physics, scheme, work, start, end, 1.0)
+    drift(physics, scheme, start, end)
+    if scheme.penalized and not _land(physics, scheme, work, start, end):
+        return False
+    evaluate(physics, scheme, work, end)
+    kick(physics, scheme, work, end, end, 1.0)
+    if scheme.penalized:
+        project_velocities(physics, scheme, work, end, end.factors, 1.0)
+    return True
+
+
+@section
+def retraces(
+    physics: Physics, scheme: Scheme, work: Workspace, start: Point, end: Point, back: Point
+) -> bool:
+    """Return whether the step from `end`, with its velocities reversed, finds its way to `start`.
+
+    The start always solves that step's equations, but Newton's method may find another root or none.
+    Such a move could never be undone, and to accept it would break detailed balance.
+    """
+    shape = physics.shape()
+    allowed = scheme.reverse_tolerance**2 * work.squared_step[0]
+    for i in range(shape.rows):
+        # The start itself is off the constraint by what an earlier, perhaps far longer, step left.
+        blur = start.rounding[i] + 10.0 * abs(start.xi[i] - scheme.epsilon * start.s[i])
+        allowed += blur * blur / (start.gram[i] + _shift(scheme))
+    kick(physics, scheme, work, end, back, -1.0)
+    drift(physics, scheme, end, back)
+    # Forwards, it takes one more iteration to notice that the root has been reached.
+    for _ in range(NEWTON_ITERATIONS - 1):
+        _correct(physics, scheme, work, end, back)
+        gap = 0.0
+        for k in range(shape.size):
+            miss = abs(back.q[k] - start.q[k]) - ROUNDING * abs(start.q[k])
+            gap += work.mass[k] * miss * (miss + abs(miss))  # twice the square, and 0 for noise
+        if gap <= 2.0 * allowed:
+            return True
+    return False
+
+
+@section
+def _land(physics: Physics, scheme: Scheme, work: Workspace, start: Point, end: Point) -> bool:
+    """Correct the velocities along the normals at `start` until the drift lands on ξ(q) = ε s.
+
+    Each row is judged against its own thermal step δt √(Aᵢᵢ/β), so no unit and no other row can let it off.
+    """
+    rows, shift = physics.shape().rows, _shift(scheme)
+    # A run that is colder than β says is held to its own, shorter, step.
+    squared_step = scheme.dt**2 * min(1.0 / scheme.beta, _twice_kinetic(physics, scheme, work, end))
+    work.squared_step[0] = squared_step
+    for _ in range(NEWTON_ITERATIONS):
+        _correct(physics, scheme, work, start, end)
+        landed = True
+        for i in range(rows):
+            if not math.isfinite(work.impulse[i]):
+                return False
+            heavy = 0.0 < shift < NEWTON_TOLERANCE**2 * start.gram[i]
+            share = _FINE_TOLERANCE if heavy else NEWTON_TOLERANCE
+            allowed = share**2 * squared_step * (start.gram[i] + shift) + start.rounding[i] ** 2
+            landed &= work.miss[i] ** 2 <= allowed
+        if landed:
+            return True
+    return False
+
+
+@subroutine
+def _correct(physics: Physics, scheme: Scheme, work: Workspace, start: Point, end: Point) -> None:
+    """Apply one Newton correction to the drift from `start` to `end`, whose miss is left in `work`."""
+    physics.constraints(end.q, end.xi, end.jacobian)
+    rate = 1.0 / scheme.dt
+    for i in range(physics.shape().rows):
+        work.miss[i] = miss = end.xi[i] - scheme.epsilon * end.s[i]
+        work.impulse[i] = miss * rate
+    factorize(physics, end.jacobian, start.mobility, _shift(scheme), work.band)
+    solve(physics, work.band, work.impulse)
+    _push(physics, work.impulse, start.mobility, scheme.epsilon * scheme.fast_mobility, end)
+    drift(physics, scheme, start, end)
+
+
+@expanded
+def _shift(scheme: Scheme) -> float:
+    """Return (ε/ν̄)², by which the diagonal of A exceeds that of G."""
+    return scheme.epsilon**2 * scheme.fast_mobility
+
+
+@subroutine
+def kick(
+    physics: Physics, scheme: Scheme, work: Workspace, source: Point, target: Point, sign: float
+) -> None:
+    """Give `target` the velocities of `source`, times `sign`, after half a step of the forces there."""
+    shape, half = physics.shape(), 0.5 * scheme.dt
+    for k in range(shape.size):
+        target.v[k] = sign * source.v[k] - half * work.inverse_mass[k] * source.grad_q[k]
+    for i in range(shape.rows):
+        target.u[i] = sign * source.u[i] - half * scheme.fast_mobility * source.grad_s[i]
+
+
+@subroutine
+def drift(physics: Physics, scheme: Scheme, start: Point, end: Point) -> None:
+    """Place `end` one step from `start`, at its own velocities."""
+    shape = physics.shape()
+    for k in range(shape.size):
+        end.q[k] = start.q[k] + scheme.dt * end.v[k]
+    for i in range(shape.rows):
+        end.s[i] = start.s[i] + scheme.dt * end.u[i]
+
+
+@expanded
+def _push(physics: Physics, impulse: Pointer, mobility: Pointer, fast_response: float, point: Point) -> None:
+    """Apply the constraint impulses λ: v −= M⁻¹Jᵀλ and u += fast_response·λ."""
+    shape = physics.shape()
+    for i in range(shape.rows):
+        direction, first, strength = sparse_row(physics, mobility, i), physics.first_column(i), impulse[i]
+        for k in range(shape.width):
+            point.v[first + k] -= strength * direction[first + k]
+        point.u[i] += fast_response * strength
+
+
+@subroutine
+def project_velocities(
+    physics: Physics, scheme: Scheme, work: Workspace, point: Point, factors: Pointer, weight: float
+) -> None:
+    """Restore J v = ε u, given the factors of J M⁻¹ Jᵀ + weight·(ε/ν̄)² I."""
+    for i in range(physics.shape().rows):
+        work.impulse[i] = _rate(physics, point, i) - scheme.epsilon * point.u[i]
+    solve(physics, factors, work.impulse)
+    _push(physics, work.impulse, point.mobility, weight * scheme.epsilon * scheme.fast_mobility, point)
+
+
+@expanded
+def follow_velocities(physics: Physics, scheme: Scheme, point: Point) -> None:
+    """Set u = J v/ε, which Verlet's step has no need to keep."""
+    for i in range(physics.shape().rows):
+        point.u[i] = _rate(physics, point, i) / scheme.epsilon
+
+
+@expanded
+def _rate(physics: Physics, point: Point, row: int) -> float:
+    """Return one component of J v."""
+    gradient, first = sparse_row(physics, point.jacobian, row), physics.first_column(row)
+    total = 0.0
+    for k in range(physics.shape().width):
+        total += gradient[first + k] * point.v[first + k]
+    return total
+
+
+@subroutine
+def evaluate(physics: Physics, scheme: Scheme, work: Workspace, point: Point) -> None:
+    """Compute all that depends on the position of `point`: the one force evaluation of a step."""
+    keep_single_copy()  # a run that is resumed must find the very forces that it left
+    _, rows, width, _, _ = physics.shape()
+    physics.constraints(point.q, point.xi, point.jacobian)
+    for i in range(rows):
+        if scheme.penalized:
+            _weigh_row(physics, work, point, i)
+        if _follows_q(scheme, point, i):
+            point.s[i] = point.xi[i] / scheme.epsilon
+    point.potential[0] = physics.potential(point.q, point.s, point.grad_q, point.grad_s)
+    for i in range(rows):
+        # The same step, since the constraint impulses make up the difference, but free of the
+        # cancellation between a huge kick to a light s and the impulse that takes it back.
+        if _follows_q(scheme, point, i):
+            gradient, first = sparse_row(physics, point.jacobian, i), physics.first_column(i)
+            tension = point.grad_s[i] / scheme.epsilon
+            for k in range(width):
+                point.grad_q[first + k] += tension * gradient[first + k]
+            point.grad_s[i] = 0.0
+    if not scheme.penalized:
+        return
+    factorize(physics, point.jacobian, point.mobility, _shift(scheme), point.factors)
+    point.log_det[0] = log_determinant(physics, point.factors)
+    if scheme.fixman_force:
+        _add_fixman_gradient(physics, scheme, work, point)
+
+
+@expanded
+def _weigh_row(physics: Physics, work: Workspace, point: Point, row: int) -> None:
+    """Write what follows from one gradient ∇ξᵢ: M⁻¹∇ξᵢ, Gᵢᵢ, and how far the rounding of q blurs ξᵢ."""
+    gradient, first = sparse_row(physics, point.jacobian, row), physics.first_column(row)
+    direction = sparse_row(physics, point.mobility, row)
+    gram, magnitude = 0.0, abs(point.xi[row])
+    for k in range(physics.shape().width):
+        slope = gradient[first + k]
+        direction[first + k] = mobility = work.inverse_mass[first + k] * slope
+        gram += mobility * slope
+        magnitude += abs(slope * point.q[first + k])
+    point.gram[row], point.rounding[row] = gram, ROUNDING * magnitude
+
+
+@expanded
+def _follows_q(scheme: Scheme, point: Point, row: int) -> bool:
+    """Return whether sᵢ is light enough to be read off as ξᵢ(q)/ε and to pass its force on to q."""
+    return not scheme.penalized or _shift(scheme) > _LIGHT * point.gram[row]
+
+
+@section
+def _add_fixman_gradient(physics: Physics, scheme: Scheme, work: Workspace, point: Point) -> None:
+    """Add ∇(1/2β) ln det A = Σᵢ Hess ξᵢ · dᵢ, where dᵢ = (1/β) Σⱼ (A⁻¹)ᵢⱼ M⁻¹∇ξⱼ.
+
+    Hess ξᵢ vanishes outside the coordinates of ξᵢ, so only the band of A⁻¹ enters.
+    """
+    _, rows, width, reach, _ = physics.shape()
+    invert_in_band(physics, point.factors, work.band)
+    temperature = 1.0 / scheme.beta
+    for i in range(rows):
+        inverse, direction = band_row(work.band, reach, i), sparse_row(physics, work.directions, i)
+        first = physics.first_column(i)
+        for k in range(width):
+            direction[first + k] = 0.0
+        for j in range(max(i - reach, 0), min(i + reach + 1, rows)):
+            mobility, share = sparse_row(physics, point.mobility, j), temperature * inverse[j]
+            for k in range(width):
+                direction[first + k] += share * mobility[first + k]
+    physics.add_curvature(point.q, work.directions, point.grad_q)
+
+
+@subroutine
+def energy(physics: Physics, scheme: Scheme, work: Workspace, point: Point) -> float:
+    """Return βH, the quantity that the Metropolis test compares."""
+    keep_single_copy()
+    fixman = 0.5 * point.log_det[0] if scheme.fixman_energy else 0.0
+    return scheme.beta * (0.5 * _twice_kinetic(physics, scheme, work, point) + point.potential[0]) + fixman
+
+
+@expanded
+def _twice_kinetic(physics: Physics, scheme: Scheme, work: Workspace, point: Point) -> float:
+    shape, total = physics.shape(), 0.0
+    for k in range(shape.size):
+        total += work.mass[k] * point.v[k] ** 2
+    for i in range(shape.rows):
+        total += scheme.fast_mass * point.u[i] ** 2
+    return total
+
+
+@section
+def thermalize(physics: Physics, scheme: Scheme, work: Workspace, point: Point, normals: Pointer) -> None:
+    """Apply the constrained midpoint thermostat, which keeps the Maxwell law at any δt.
+
+    (1 + ½γδt) v' = (1 − ½γδt) v + √(2γδt/β) M^(−½) R₁ − M⁻¹Jᵀλ
+    (1 + ½γ_z δt) u' = (1 − ½γ_z δt) u + √(2γ_z δt/β) R₂/ν̄ + ελ/ν̄²,      J v' = ε u'
+    """
+    shape = physics.shape()
+    dt = scheme.substeps * scheme.dt
+    slow, fast = 1.0 + 0.5 * dt * scheme.gamma, 1.0 + 0.5 * dt * scheme.gamma_z
+    heat = 2.0 * dt / scheme.beta
+    kept, gained = 2.0 / slow - 1.0, math.sqrt(heat * scheme.gamma) / slow
+    for k in range(shape.size):
+        point.v[k] = kept * point.v[k] + gained * work.inverse_root_mass[k] * normals[k]
+    if not scheme.penalized:
+        return
+    kept, gained = 2.0 / fast - 1.0, math.sqrt(heat * scheme.gamma_z * scheme.fast_mobility) / fast
+    for i in range(shape.rows):
+        point.u[i] = kept * point.u[i] + gained * normals[shape.size + i]
+    factors, shift = point.factors, _shift(scheme)
+    if slow != fast and shift > 0.0:
+        factors = work.band
+        factorize(physics, point.jacobian, point.mobility, shift * slow / fast, factors)
+    project_velocities(physics, scheme, work, point, factors, slow / fast)

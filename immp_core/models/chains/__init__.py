@@ -1,0 +1,1 @@
+"""Particles on a line, whose fast coordinates are linear."""

@@ -1,0 +1,1 @@
+"""Models whose fast coordinates are curved, and their exact laws."""

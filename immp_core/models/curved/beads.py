@@ -1,0 +1,163 @@
+"""A freely jointed chain of beads with stiff bonds."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from immp_core.compile.decorators import expanded
+from immp_core.compile.pointers import Pointer, clear
+from immp_core.kernels.rattle.physics import Shape, sparse_row
+from immp_core.models.curved.base import CurvedModel, SampledLaw, check_epsilon
+from immp_core.models.curved.bend_laws import bend_density
+from immp_core.models.curved.evaluation import Scales
+from immp_core.models.curved.tabulated import Tabulated, stretch_law
+from immp_core.noise.draws import Draws
+from immp_core.support import checks
+from immp_core.support.arrays import Floats, State
+
+
+class BeadPhysics(NamedTuple):
+    beads: int
+    dim: int
+
+    def shape(self) -> Shape:
+        return Shape(self.beads * self.dim, self.beads - 1, 2 * self.dim, 1, self.dim)
+
+    def first_column(self, row: int) -> int:
+        return row * self.dim
+
+    def constraints(self, q: Pointer, xi: Pointer, jacobian: Pointer) -> None:
+        dim = self.dim
+        for i in range(self.beads - 1):
+            bead, row = q + i * dim, sparse_row(self, jacobian, i) + i * dim
+            length = math.sqrt(_bond_product(bead, bead, dim))
+            xi[i], inverse = length - 1.0, 1.0 / length
+            for k in range(dim):
+                component = (bead[dim + k] - bead[k]) * inverse
+                row[k], row[dim + k] = -component, component
+
+    def potential(self, q: Pointer, s: Pointer, grad_q: Pointer, grad_s: Pointer) -> float:
+        clear(grad_q, self.beads * self.dim)
+        total = 0.0
+        for i in range(self.beads - 1):
+            total += 0.5 * s[i] ** 2
+            grad_s[i] = s[i]
+        return total
+
+    def add_curvature(self, q: Pointer, directions: Pointer, total: Pointer) -> None:
+        dim = self.dim
+        for i in range(self.beads - 1):
+            bead, move = q + i * dim, sparse_row(self, directions, i) + i * dim
+            inverse = 1.0 / math.sqrt(_bond_product(bead, bead, dim))
+            stretch = _bond_product(bead, move, dim) * inverse**2
+            for k in range(dim):
+                turn = (move[dim + k] - move[k] - stretch * (bead[dim + k] - bead[k])) * inverse
+                total[i * dim + k] -= turn
+                total[i * dim + dim + k] += turn
+
+    def observe(self, q: Pointer, s: Pointer, values: Pointer) -> None:
+        dim, second = self.dim, q + self.dim
+        lengths = math.sqrt(_bond_product(q, q, dim) * _bond_product(second, second, dim))
+        span = 0.0
+        for k in range(dim):
+            span += (q[(self.beads - 1) * dim + k] - q[k]) ** 2
+        values[0] = max(min(_bond_product(q, second, dim) / lengths, 1.0), -1.0)
+        values[1], values[2] = math.sqrt(span), s[0]
+
+
+@expanded
+def _bond_product(one: Pointer, other: Pointer, dim: int) -> float:
+    """Return the scalar product of the bonds that start at two beads."""
+    total = 0.0
+    for k in range(dim):
+        total += (one[dim + k] - one[k]) * (other[dim + k] - other[k])
+    return total
+
+
+@dataclass(frozen=True)
+class BeadChain(CurvedModel):
+    """`n` unit masses in `dim` dimensions, with ξᵢ = |qᵢ₊₁ − qᵢ| − 1 and U = ½|s|². n = 3 is the trimer.
+
+    Its observables are `cos_bend`, the cosine between the first two bonds (1 when straight), `end_to_end`,
+    and the first bond's `s`. The bonds' directions are independent and uniform at every ε.
+    """
+
+    n: int = 3
+    dim: int = 3
+    beta: float = 1.0
+    epsilon: float = 1.0
+
+    def __post_init__(self) -> None:
+        self._set(
+            n=checks.integer("n", self.n, 3, 100_000),
+            dim=checks.integer("dim", self.dim, 2, 3),
+            beta=checks.real("beta", self.beta, 1e-6, 1e6),
+            epsilon=check_epsilon(self.epsilon),
+        )
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return (self.n, self.dim)
+
+    @property
+    def observables(self) -> tuple[str, ...]:
+        return ("cos_bend", "end_to_end", "s")
+
+    @property
+    def _physics(self) -> BeadPhysics:
+        return BeadPhysics(self.n, self.dim)
+
+    @property
+    def _masses(self) -> Floats:
+        return np.ones(self.n * self.dim)
+
+    @property
+    def _scales(self) -> Scales:
+        return Scales(1.0, self.beta**-0.5)
+
+    @property
+    def _stretch(self) -> Tabulated:
+        return stretch_law(self.beta, self.epsilon, self.dim)
+
+    def _assemble(self, directions: Floats, s: Floats) -> Floats:
+        """Join bonds along `directions`, of any length, into chains centred on the origin."""
+        lengths = (1 + self.epsilon * s) / np.linalg.norm(directions, axis=2)
+        q = np.zeros((len(s), *self.shape))
+        np.cumsum(directions * lengths[:, :, None], axis=1, out=q[:, 1:])
+        return q - q.mean(axis=1, keepdims=True)
+
+    def _sample(self, draws: Draws, rigid: bool) -> State:
+        probabilities = draws.uniform(self.n - 1)
+        s = np.zeros_like(probabilities) if rigid else self._stretch.quantile(probabilities)
+        return {"q": self._assemble(draws.normal(self.n - 1, self.dim), s), "s": s}
+
+    def _carry(self, old: Self, positions: State, draws: Draws, was_rigid: bool, rigid: bool) -> State | None:
+        if old.shape != self.shape:
+            return None
+        probabilities = draws.uniform(self.n - 1) if was_rigid else old._stretch.probability(positions["s"])
+        s = np.zeros_like(probabilities) if rigid else self._stretch.quantile(probabilities)
+        q = positions["q"]
+        return {"q": self._assemble(np.diff(q, axis=1), s) + q.mean(axis=1, keepdims=True), "s": s}
+
+    def _shape_at_start(self, start: str) -> Floats:
+        """A staircase of right angles; if plucked, with its first bond stretched."""
+        directions, s = np.eye(self.dim)[np.arange(self.n - 1) % 2], np.zeros((1, self.n - 1))
+        if start == "plucked":
+            s[0, 0] = 2 / math.sqrt(self.beta)
+        return self._assemble(directions[None], s)[0]
+
+    def _density(self, name: str, x: Floats, law: SampledLaw) -> Floats | None:
+        if name == "cos_bend":
+            return bend_density(x, self.n, self.dim, law.shift)
+        if name == "s":
+            return None if law.rigid else self._stretch.density(x)
+        if self.n == 3 and (law.rigid or self.epsilon == 0):
+            return self._rigid_span_density(x, law)
+        return None
+
+    def _rigid_span_density(self, x: Floats, law: SampledLaw) -> Floats:
+        """With two bonds of unit length, end_to_end² = 2 + 2·cos_bend."""
+        span = x.clip(1e-6, None)
+        return np.where(x >= 0, span * bend_density(0.5 * span**2 - 1, 3, self.dim, law.shift), 0.0)

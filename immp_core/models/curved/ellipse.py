@@ -1,0 +1,212 @@
+"""A particle held near an ellipse: the smallest model with a curved fast coordinate.
+
+Its equilibrium comes from quadrature. With x = aρ cos t, y = bρ sin t and ρ² = 1 + 2εs,
+the area element is constant in (t, s), so the density of (t, s) is exp(−βU) wherever ρ² > 0.
+"""
+
+import functools
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from immp_core.compile.decorators import inlined
+from immp_core.compile.pointers import Pointer
+from immp_core.kernels.rattle.physics import Shape
+from immp_core.models.curved.base import CurvedModel, SampledLaw, check_epsilon
+from immp_core.models.curved.evaluation import Scales
+from immp_core.models.curved.tabulated import TAIL, Tabulated, in_batches, inner_probability, legendre
+from immp_core.noise.draws import Draws
+from immp_core.support import checks
+from immp_core.support.arrays import Floats, State
+
+# In units of kT. Beyond this the particle sits in a dip too narrow for the tables of its equilibrium.
+_DEEPEST_FALL = 1000
+_NODES, _CELLS = 96, 256
+
+
+class EllipsePhysics(NamedTuple):
+    a: float
+    b: float
+    pinch: float
+    gravity: float
+
+    def shape(self) -> Shape:
+        return Shape(2, 1, 2, 0, 0)
+
+    def first_column(self, row: int) -> int:
+        return 0
+
+    def constraints(self, q: Pointer, xi: Pointer, jacobian: Pointer) -> None:
+        jacobian[0], jacobian[1] = q[0] * (1.0 / self.a**2), q[1] * (1.0 / self.b**2)
+        xi[0] = 0.5 * (q[0] * jacobian[0] + q[1] * jacobian[1] - 1.0)
+
+    def potential(self, q: Pointer, s: Pointer, grad_q: Pointer, grad_s: Pointer) -> float:
+        grad_q[0], grad_q[1] = self.pinch * q[0] * s[0] ** 2, self.gravity
+        grad_s[0] = (1.0 + self.pinch * q[0] ** 2) * s[0]
+        return _energy(self, q[0], q[1], s[0])
+
+    def add_curvature(self, q: Pointer, directions: Pointer, total: Pointer) -> None:
+        total[0] += directions[0] / self.a**2
+        total[1] += directions[1] / self.b**2
+
+    def observe(self, q: Pointer, s: Pointer, values: Pointer) -> None:
+        values[0], values[1] = math.atan2(q[1] / self.b, q[0] / self.a), s[0]
+
+
+@inlined
+def _energy(physics: EllipsePhysics, x: Any, y: Any, s: Any) -> Any:
+    return 0.5 * (1.0 + physics.pinch * x**2) * s**2 + physics.gravity * y
+
+
+@dataclass(frozen=True)
+class Ellipse(CurvedModel):
+    """A unit mass in the plane, with ξ = (x²/a² + y²/b² − 1)/2 and U = ½(1 + pinch·x²)s² + gravity·y.
+
+    Its observables are `angle` = atan2(y/b, x/a), which is uniform when pinch = gravity = 0, and `s`.
+    """
+
+    a: float = 2.0
+    b: float = 1.0
+    pinch: float = 0.0
+    gravity: float = 0.0
+    beta: float = 1.0
+    epsilon: float = 1.0
+
+    def __post_init__(self) -> None:
+        self._set(
+            a=checks.real("a", self.a, 1e-3, 1e3),
+            b=checks.real("b", self.b, 1e-3, 1e3),
+            pinch=checks.real("pinch", self.pinch, 0, 1e3),
+            beta=checks.real("beta", self.beta, 1e-6, 1e6),
+            epsilon=check_epsilon(self.epsilon),
+        )
+        limit = _DEEPEST_FALL / (self.beta * self.b)
+        self._set(gravity=checks.real("gravity", self.gravity, -limit, limit))
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return (2,)
+
+    @property
+    def observables(self) -> tuple[str, ...]:
+        return ("angle", "s")
+
+    @property
+    def _physics(self) -> EllipsePhysics:
+        return EllipsePhysics(self.a, self.b, self.pinch, self.gravity)
+
+    @property
+    def _masses(self) -> Floats:
+        return np.ones(2)
+
+    @property
+    def _scales(self) -> Scales:
+        return Scales(min(self.a, self.b), self.beta**-0.5)
+
+    def _energy(self, x: Floats, y: Floats, s: Floats) -> Floats:
+        return _energy(self._physics, x, y, s)
+
+    def _point(self, angle: Any, s: Any) -> tuple[Floats, Floats]:
+        radius = np.sqrt(1 + 2 * self.epsilon * s)
+        return radius * (self.a * np.cos(angle)), radius * (self.b * np.sin(angle))
+
+    def _from_probabilities(self, of_angle: Floats, of_s: Floats, rigid: bool) -> State:
+        angle = angle_law(self, SampledLaw(rigid)).quantile(of_angle)
+        s = np.zeros_like(angle) if rigid else s_quantile(self, angle, of_s)
+        return {"q": np.stack(self._point(angle, s), axis=1), "s": s[:, None]}
+
+    def _sample(self, draws: Draws, rigid: bool) -> State:
+        return self._from_probabilities(draws.uniform(), draws.uniform(), rigid)
+
+    def _carry(self, old: Self, positions: State, draws: Draws, was_rigid: bool, rigid: bool) -> State:
+        angle = old._observe(positions["q"])["angle"]
+        of_s = draws.uniform() if was_rigid else s_probability(old, angle, positions["s"][:, 0])
+        return self._from_probabilities(angle_law(old, SampledLaw(was_rigid)).probability(angle), of_s, rigid)
+
+    def _shape_at_start(self, start: str) -> Floats:
+        if start == "plucked":
+            return np.array(self._point(math.pi / 4, 2 / math.sqrt(self.beta)))
+        return np.array([0.0, -math.copysign(self.b, self.gravity)])
+
+    def _density(self, name: str, x: Floats, law: SampledLaw) -> Floats | None:
+        if name == "angle":
+            return angle_law(self, law).density(x)
+        return None if law.rigid else s_density(self, law, x)
+
+
+def _log_density(model: Ellipse, t: Floats, s: Floats, shift: float | None) -> Floats:
+    x, y = model._point(t, s)
+    log_density = -model.beta * model._energy(x, y, s)
+    if shift is None:
+        return log_density
+    return log_density + 0.5 * np.log((x / model.a**2) ** 2 + (y / model.b**2) ** 2 + shift)
+
+
+def _spread_over_s(model: Ellipse, t: Floats, fractions: Floats) -> tuple[Floats, Floats]:
+    """Map fractions of (0, 1) onto the range of s at each t, densest near 0. Return s and its derivative."""
+    pull = 4 * abs(model.gravity) * model.b
+    reach = TAIL / math.sqrt(model.beta) + min(pull * model.epsilon, (2 * pull**2 * model.epsilon) ** (1 / 3))
+    lowest = -min(reach, 0.5 / model.epsilon) if model.epsilon > 0 else -reach
+    width = 1 / np.sqrt(model.beta * (1 + model.pinch * (model.a * np.cos(t)) ** 2))
+    low, high = np.arcsinh(lowest / width), np.arcsinh(reach / width)
+    growth = np.exp(low + (high - low) * fractions)
+    return 0.5 * width * (growth - 1 / growth), 0.5 * width * (high - low) * (growth + 1 / growth)
+
+
+def _log_sum(logs: Floats) -> Floats:
+    peak = logs.max(axis=1)
+    return peak + np.log(np.exp(logs - peak[:, None]).sum(axis=1))
+
+
+def _log_marginal(model: Ellipse, law: SampledLaw, t: Floats) -> Floats:
+    if law.rigid:
+        return _log_density(model, t, np.zeros_like(t), law.shift)
+    nodes, weights = legendre(_NODES)
+    s, slope = _spread_over_s(model, t[:, None], nodes)
+    return _log_sum(_log_density(model, t[:, None], s, law.shift) + np.log(slope * weights))
+
+
+@functools.lru_cache(maxsize=32)
+def angle_law(model: Ellipse, law: SampledLaw) -> Tabulated:
+    log_marginal = functools.partial(_log_marginal, model, law)
+    return Tabulated(lambda t: in_batches(log_marginal, t), -math.pi, math.pi, 1024)
+
+
+def s_density(model: Ellipse, law: SampledLaw, s: Floats) -> Floats:
+    t = (np.arange(256) + 0.5) * (2 * math.pi / 256)
+    allowed = 1 + 2 * model.epsilon * s > 0
+    logs = in_batches(lambda part: _log_sum(_log_density(model, t, part[:, None], law.shift)), s * allowed)
+    return np.where(allowed, np.exp(logs - _log_sum(_log_marginal(model, law, t)[None])), 0.0)
+
+
+def _cumulative(model: Ellipse, t: Floats) -> Floats:
+    """The law of s given each t, at the edges of equal cells of the fraction that `_spread_over_s` takes."""
+    s, slope = _spread_over_s(model, t[:, None], (np.arange(_CELLS) + 0.5) / _CELLS)
+    logs = _log_density(model, t[:, None], s, None)
+    sums = np.zeros((len(t), _CELLS + 1))
+    np.cumsum(slope * np.exp(logs - logs.max(axis=1, keepdims=True)), axis=1, out=sums[:, 1:])
+    return sums / sums[:, -1:]
+
+
+def s_quantile(model: Ellipse, angles: Floats, probabilities: Floats) -> Floats:
+    """The quantiles of s given each angle."""
+
+    def invert(t: Floats, probability: Floats) -> Floats:
+        table = _cumulative(model, t)
+        rows, cell = np.arange(len(t)), (table < probability[:, None]).sum(axis=1) - 1
+        below, above = table[rows, cell], table[rows, cell + 1]
+        return _spread_over_s(model, t, (cell + (probability - below) / (above - below)) / _CELLS)[0]
+
+    return in_batches(invert, angles, probabilities)
+
+
+def s_probability(model: Ellipse, angles: Floats, values: Floats) -> Floats:
+    """The inverse of `s_quantile`."""
+
+    def look_up(t: Floats, s: Floats) -> Floats:
+        edges = _spread_over_s(model, t[:, None], np.linspace(0, 1, _CELLS + 1))[0]
+        return np.array(list(map(np.interp, s, edges, _cumulative(model, t))))
+
+    return inner_probability(in_batches(look_up, angles, values))

@@ -1,0 +1,148 @@
+"""The Python side of the curved kernels: their settings, their memory, and evaluation in batches."""
+
+import functools
+import math
+from collections.abc import Mapping
+from contextlib import AbstractContextManager
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from immp_core.kernels.rattle.phase_space import Scheme, offsets, point_dtype, workspace_dtype
+from immp_core.kernels.rattle.physics import Physics, Shape
+from immp_core.kernels.rattle.run import Memory, evaluate_states
+from immp_core.kernels.rattle.step import NEWTON_TOLERANCE
+from immp_core.support.arrays import Flags, Floats
+
+# Beyond these, ν̄² is out of range, and the motion that of ν̄ = 0 or ν̄ = ∞ to rounding.
+_LEAST_PENALTY, _GREATEST_PENALTY = 1e-60, 1e60
+_BATCH_BYTES = 2**20
+
+
+class Scales(NamedTuple):
+    """Each is in its own variable's unit, and is one number or one for each variable."""
+
+    q: Floats | float  # the move that bends the surface ξ = 0 noticeably, or costs about kT
+    s: Floats | float  # the thermal spread
+
+
+class Evaluable(Protocol):
+    """What the kernels need to know of a `CurvedModel`."""
+
+    @property
+    def epsilon(self) -> float: ...
+    @property
+    def beta(self) -> float: ...
+    @property
+    def observables(self) -> tuple[str, ...]: ...
+    @property
+    def _physics(self) -> Physics: ...
+    @property
+    def _masses(self) -> Floats: ...
+    @property
+    def _scales(self) -> Scales: ...
+    def _calling(self) -> AbstractContextManager[None]: ...
+
+
+def is_rigid(nu_bar: float) -> bool:
+    return nu_bar > _GREATEST_PENALTY
+
+
+def is_unpenalized(nu_bar: float) -> bool:
+    return nu_bar < _LEAST_PENALTY
+
+
+def plain_scheme(epsilon: float, beta: float, nu_bar: float) -> Scheme:
+    """Return the scheme for evaluations at this penalty: no step, no thermostat and no Fixman term."""
+    verlet = is_unpenalized(nu_bar)
+    if verlet and epsilon == 0:
+        raise ValueError(
+            "nu_bar must be above 0 when epsilon is 0: Verlet has no stable step at infinite stiffness"
+        )
+    moving = not verlet and not is_rigid(nu_bar)
+    return Scheme(
+        dt=0.0,
+        substeps=1,
+        epsilon=epsilon,
+        beta=beta,
+        gamma=0.0,
+        gamma_z=0.0,
+        fast_mass=nu_bar**2 if moving else 0.0,
+        fast_mobility=nu_bar**-2 if moving else 0.0,
+        penalized=not verlet,
+        fixman_force=False,
+        fixman_energy=False,
+        weighted=False,
+        log_det_reference=0.0,
+        reverse_tolerance=NEWTON_TOLERANCE,
+    )
+
+
+@functools.lru_cache(maxsize=64)
+def _layouts(shape: Shape) -> tuple[np.dtype, tuple[int, ...], np.dtype, tuple[int, ...]]:
+    point, work = point_dtype(shape), workspace_dtype(shape)
+    return point, offsets(point), work, offsets(work)
+
+
+def allocate(model: Evaluable, points: int) -> Memory:
+    point, point_offsets, workspace, work_offsets = _layouts(model._physics.shape())
+    work = np.zeros(1, workspace)
+    work["mass"], work["inverse_mass"], work["inverse_root_mass"] = (
+        model._masses,
+        1 / model._masses,
+        model._masses**-0.5,
+    )
+    return Memory(np.zeros((points, point.itemsize // 8)), point_offsets, work.view(np.float64), work_offsets)
+
+
+def evaluate(model: Evaluable, scheme: Scheme, states: Mapping[str, Floats], *wanted: str) -> list[Floats]:
+    """Evaluate a batch of states, in which v, s and u default to 0, and return the `wanted` results.
+
+    These are fields of `Point`, flat for each state, or "energy" (βH) or "observables".
+    """
+    count, point = len(states["q"]), _layouts(model._physics.shape())[0]
+    batch = max(1, min(count, _BATCH_BYTES // point.itemsize))
+    memory, values = allocate(model, batch), np.empty((batch, 1 + len(model.observables)))
+    points = memory.points.view(point)[:, 0]
+    extras = {"energy": values[:, 0], "observables": values[:, 1:]}
+    sources = [extras[name] if name in extras else points[name] for name in wanted]
+    results = [np.empty((count, *source.shape[1:])) for source in sources]
+    for first in range(0, count, batch):
+        size = min(batch, count - first)
+        for name in "qvsu":
+            points[name][:size] = (
+                states[name][first : first + size].reshape(size, -1) if name in states else 0.0
+            )
+        with model._calling():
+            evaluate_states(model._physics, scheme, memory, values[:size])
+        for result, source in zip(results, sources, strict=True):
+            result[first : first + size] = source[:size]
+    return results
+
+
+def constraints_at(model: Evaluable, q: Floats, *wanted: str) -> list[Floats]:
+    """Return what q alone determines, such as "xi", "gram" and "rounding", for a batch."""
+    return evaluate(model, plain_scheme(0.0, model.beta, 1.0), {"q": q}, *wanted)
+
+
+def fast_coordinates(model: Evaluable, q: Floats) -> Floats:
+    """Return ξ(q) for a batch."""
+    return evaluate(model, plain_scheme(1.0, model.beta, 0.0), {"q": q}, "xi")[0]
+
+
+def on_surface(model: Evaluable, q: Floats, target: Floats | float) -> Flags:
+    """Return whether ξ(q) takes the `target` values, to nine digits of the model's own lengths."""
+    xi, gram, rounding = constraints_at(model, q, "xi", "gram", "rounding")
+    length = (model._scales.q * np.sqrt(model._masses)).min()
+    return (np.abs(xi - target) <= 1e-9 * length * np.sqrt(gram) + rounding).all(axis=1)
+
+
+def nearest_on_surface(model: Evaluable, q: Floats, xi: Floats | float) -> Floats:
+    """Move each q along the normals to where ξ takes the given values. A failure gives NaN."""
+    # Projecting a zero velocity onto J v = u, with u held fixed, solves for a Gauss–Newton step.
+    scheme = plain_scheme(1.0, model.beta, math.inf)
+    for _ in range(20):
+        (move,) = evaluate(model, scheme, {"q": q, "u": xi - fast_coordinates(model, q)}, "v")
+        q = q + move.reshape(q.shape)
+    q[~on_surface(model, q, xi)] = np.nan
+    return q

@@ -1,0 +1,1 @@
+"""Random numbers that depend only on the seed, the replica and the step."""

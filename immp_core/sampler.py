@@ -1,0 +1,237 @@
+"""What `Simulation` and `Ensemble` share: settings, starts, and changes on the way."""
+
+import dataclasses
+import os
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from immp_core.checkpoint import write_checkpoint
+from immp_core.integrators.base import Integrator, StepSettings
+from immp_core.kernels.run_log import DIVERGED
+from immp_core.methods import integrator_for
+from immp_core.models.base import Model, check_model
+from immp_core.noise.draws import Draws
+from immp_core.recording import Clock, Replicas
+from immp_core.support import checks
+from immp_core.support.arrays import Floats, State, choose
+
+STARTS = ("equilibrium", "cold", "plucked")
+_CHANGEABLE = ("model", *(field.name for field in dataclasses.fields(StepSettings)))
+
+
+class Sampler:
+    _replicas: Replicas
+    _changes: int  # numbers each change's random draws
+    _takes_many = False  # whether q and v may be given for each replica
+
+    def _begin(
+        self,
+        model: Model,
+        settings: StepSettings,
+        count: int,
+        seed: int | None,
+        start: str,
+        q: ArrayLike | None,
+        v: ArrayLike | None,
+        s: ArrayLike | None = None,
+        u: ArrayLike | None = None,
+    ) -> None:
+        seed, start = checks.seed(seed), checks.choice("start", start, STARTS)
+        integrator, draws = _affordable_integrator(model, settings, count), Draws(seed, count)
+        if start != "equilibrium":
+            q = model._shape_at_start(start) if q is None else q
+            v = np.zeros(model.shape) if v is None else v
+        state = self._with_fast(integrator, self._state(integrator, draws, q, v), s, u)
+        self._replicas, self._changes = Replicas(integrator, state, seed, Clock(0.0, 0)), 0
+
+    def _state(
+        self,
+        integrator: Integrator,
+        draws: Draws,
+        q: ArrayLike | None,
+        v: ArrayLike | None,
+        kept: State | None = None,
+    ) -> State:
+        """The state with the given q and v. One not given comes from `kept`, or else from equilibrium."""
+        shape, count = integrator.model.shape, draws.count
+        if q is None and v is None:
+            return kept or integrator.equilibrium(draws)
+        velocity = self._spread("v", v, shape, count) if v is not None else kept["v"] if kept else None
+        if q is not None:
+            positions = integrator.place(self._spread("q", q, shape, count), kept)
+        else:
+            positions = integrator.positions(kept or integrator.equilibrium(draws))
+        if velocity is None:
+            return integrator.thermalize(positions, draws.fork("velocities"))
+        return integrator.launch(positions, velocity, kept)
+
+    def _with_fast(
+        self, integrator: Integrator, state: State, s: ArrayLike | None, u: ArrayLike | None
+    ) -> State:
+        if s is None and u is None:
+            return state
+        if "s" not in state:
+            raise ValueError(f"s and u cannot be set: this {type(integrator.model).__name__} carries neither")
+        count, rows = state["s"].shape
+        given = (
+            None if x is None else self._spread(name, x, (rows,), count) for name, x in (("s", s), ("u", u))
+        )
+        return integrator.with_fast(state, *given)
+
+    def _spread(self, name: str, value: ArrayLike, shape: tuple[int, ...], count: int) -> Floats:
+        given = checks.array(name, value)
+        allowed = [shape, (count, *shape)] if self._takes_many else [shape]
+        if given.shape not in allowed:
+            raise ValueError(f"{name} must have shape {' or '.join(map(str, allowed))}, not {given.shape}")
+        return np.broadcast_to(given, (count, *shape)).copy()
+
+    def update(self, **changes: Any) -> None:
+        """Change the model or any of the settings but the seed; on an error, nothing changes.
+
+        The run carries on, and stays in equilibrium if it was. A new `nu_bar` keeps q and maps v to the new
+        mass. With a new model, a harmonic chain keeps its shape and a curved model its slow motion, as far
+        as they can; the rest is drawn afresh, as is a replica that has diverged. The energy drift restarts,
+        unless nothing has changed.
+        """
+        for name in changes:
+            if name not in _CHANGEABLE:
+                raise TypeError(f"update cannot change {name!r}, only {', '.join(_CHANGEABLE)}")
+        old, draws = self._replicas.integrator, self._next_draws()
+        model = changes.pop("model", self.model)
+        integrator = _affordable_integrator(model, dataclasses.replace(old.settings, **changes), draws.count)
+        if self.diverged or (integrator.model, integrator.settings) != (old.model, old.settings):
+            state = self._renew(
+                lambda kept: integrator.adopt(old, kept, draws) if kept else integrator.equilibrium(draws)
+            )
+            self._carry_on(integrator, state)
+
+    def set_state(
+        self,
+        q: ArrayLike | None = None,
+        v: ArrayLike | None = None,
+        s: ArrayLike | None = None,
+        u: ArrayLike | None = None,
+    ) -> None:
+        """Replace the positions, the velocities or a curved model's s and u, and restart the energy drift.
+
+        What is not given is kept, unless the replica has diverged: then it is drawn from equilibrium.
+        s and u follow q and v, so that `set_state(v=-sim.v)` reverses the whole motion, at ε = 0 too.
+        """
+        integrator, draws = self._replicas.integrator, self._next_draws()
+        state = self._renew(lambda kept: self._state(integrator, draws, q, v, kept))
+        self._carry_on(integrator, self._with_fast(integrator, state, s, u))
+
+    def _renew(self, make: Callable[[State | None], State]) -> State:
+        """The state that `make` gives from the present one, or from None for the replicas that diverged."""
+        state, diverged = self._replicas.state, self._replicas.counts[:, DIVERGED] != 0
+        if diverged.all() or not diverged.any():
+            return make(None if diverged.any() else state)
+        # A sound replica stands in for each wrecked one, which `make` might refuse.
+        rows = np.where(diverged, diverged.argmin(), np.arange(len(diverged)))
+        return choose(diverged, make(None), make({name: values[rows] for name, values in state.items()}))
+
+    def _next_draws(self) -> Draws:
+        return Draws(self.seed, self._replicas.count, purpose=f"change {self._changes}")
+
+    def _carry_on(self, integrator: Integrator, state: State) -> None:
+        self._replicas = Replicas(integrator, state, self.seed, Clock(self.time, self.steps))
+        self._changes += 1
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a checkpoint from which `load` resumes bit for bit. A failed write changes nothing."""
+        write_checkpoint(path, self._replicas, self._changes, ensemble=self._takes_many)
+
+    @property
+    def q(self) -> Floats:
+        """A copy of the positions. An ensemble's state leads with the replica axis."""
+        return self._variable("q")
+
+    @property
+    def v(self) -> Floats:
+        """A copy of the velocities."""
+        return self._variable("v")
+
+    @property
+    def s(self) -> Floats:
+        """A copy of a curved model's scaled fast coordinates ξ(q)/ε."""
+        return self._variable("s")
+
+    @property
+    def u(self) -> Floats:
+        """A copy of the rates of change of `s`."""
+        return self._variable("u")
+
+    def _variable(self, name: str) -> Floats:
+        if name not in self._replicas.state:
+            raise AttributeError(f"this simulation of {type(self.model).__name__} carries no {name}")
+        values = self._replicas.integrator.variable(self._replicas.state, name)
+        return (values if self._takes_many else values[0]).copy()
+
+    @property
+    def model(self) -> Model:
+        return self._replicas.integrator.model
+
+    @property
+    def nu_bar(self) -> float:
+        return self._replicas.integrator.settings.nu_bar
+
+    @property
+    def dt(self) -> float:
+        return self._replicas.integrator.settings.dt
+
+    @property
+    def gamma(self) -> float:
+        return self._replicas.integrator.settings.gamma
+
+    @property
+    def gamma_z(self) -> float | None:
+        """As it was given: None while it follows `gamma`."""
+        return self._replicas.integrator.settings.gamma_z
+
+    @property
+    def metropolis(self) -> bool:
+        return self._replicas.integrator.settings.metropolis
+
+    @property
+    def fixman(self) -> str:
+        return self._replicas.integrator.settings.fixman
+
+    @property
+    def substeps(self) -> int:
+        return self._replicas.integrator.settings.substeps
+
+    @property
+    def method(self) -> str:
+        return self._replicas.integrator.settings.method
+
+    @property
+    def seed(self) -> int:
+        return self._replicas.seed
+
+    @property
+    def steps(self) -> int:
+        """The steps taken since the start."""
+        return self._replicas.steps
+
+    @property
+    def time(self) -> float:
+        return self._replicas.time
+
+    @property
+    def diverged(self) -> bool:
+        """Whether the run, or any replica of it, has blown up. `update` and `set_state` clear it."""
+        return bool(self._replicas.counts[:, DIVERGED].any())
+
+    def _describe(self) -> str:
+        settings = dataclasses.asdict(self._replicas.integrator.settings) | {"seed": self.seed}
+        listed = ", ".join(f"{name}={value!r}" for name, value in settings.items())
+        return f"{self.model!r}, {listed}: time {self.time:g}" + ", diverged" * self.diverged
+
+
+def _affordable_integrator(model: Model, settings: StepSettings, count: int) -> Integrator:
+    size = int(np.prod(check_model(model).shape))
+    checks.memory(f"the state of {count:,} replicas", 64 * count * (size + 2), "use fewer replicas")
+    return integrator_for(model, settings)

@@ -1,1 +1,0 @@
-"""Spectra, step limits and acceptance rates, without simulation."""
