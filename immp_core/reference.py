@@ -68,7 +68,7 @@ class ReferenceStep:
     def retraces(self, state: State, proposal: State) -> bool:
         """Whether the step run backwards finds its start. Without this check, long steps are biased."""
         back = self.drift(self.half_kick(proposal.reversed()))
-        return back is not None and self.thermal_share((back.q - state.q) / self.dt) < 1e-6
+        return back is not None and self.thermal_share((back.q - state.q) / self.dt) < 1e-5
 
     def hamiltonian(self, state: State) -> float:
         """βH."""

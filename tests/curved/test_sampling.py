@@ -91,7 +91,7 @@ def test_a_large_step_is_exact_with_the_reverse_check_and_biased_without(monkeyp
     trace = run()
     assert_mean(cos_twice(trace["angle"]), 0, unlike=-0.1)
     assert trace.rejections["reverse_check"] > 0
-    monkeypatch.setattr(evaluation, "NEWTON_TOLERANCE", 1e100)  # any landing counts as a return
+    monkeypatch.setattr(evaluation, "REVERSE_TOLERANCE", 1e100)  # any landing counts as a return
     trace = run()
     mean, error = estimate(cos_twice(trace["angle"]))
     assert trace.rejections["reverse_check"] == 0

@@ -56,6 +56,7 @@ class Workspace(NamedTuple):
     inverse_root_mass: Pointer
     impulse: Pointer  # one number a constraint
     miss: Pointer  # ξ − ε s before the last Newton correction
+    allowed: Pointer  # the squares of the misses at which Newton's method stops
     squared_step: Pointer  # one number: δqᵀM δq of a thermal step
     band: Pointer
     directions: Pointer  # stored like J
@@ -70,7 +71,7 @@ def point_dtype(shape: Shape) -> np.dtype:
 def workspace_dtype(shape: Shape) -> np.dtype:
     """Return the NumPy record that holds one `Workspace`."""
     size, rows = shape.size, shape.rows
-    return _record(Workspace(size, size, size, rows, rows, (), band_length(shape), sparse_length(shape)))
+    return _record(Workspace(size, size, size, rows, rows, rows, (), band_length(shape), sparse_length(shape)))
 
 
 def _record(lengths: Any) -> np.dtype:
@@ -99,6 +100,6 @@ def point_at(base: Pointer, at: tuple[int, ...]) -> Point:
 @expanded
 def workspace_at(base: Pointer, at: tuple[int, ...]) -> Workspace:
     return Workspace(
-        base + at[0], base + at[1], base + at[2], base + at[3],
-        base + at[4], base + at[5], base + at[6], base + at[7],
+        base + at[0], base + at[1], base + at[2], base + at[3], base + at[4],
+        base + at[5], base + at[6], base + at[7], base + at[8],
     )  # fmt: skip

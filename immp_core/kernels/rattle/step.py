@@ -17,7 +17,9 @@ from immp_core.kernels.rattle.physics import Physics, sparse_row
 NEWTON_ITERATIONS = 30
 # Newton stops after correcting a miss of this share of a thermal step; the error left is about its square.
 NEWTON_TOLERANCE = 1e-6
-# The same where s is so heavy that its own thermal step is under NEWTON_TOLERANCE of that of ξ.
+# The step run backwards has returned once it is this share of a thermal step from the start.
+REVERSE_TOLERANCE = 1e-5
+# Newton's share where s is so heavy that its own thermal step is under NEWTON_TOLERANCE of that of ξ.
 _FINE_TOLERANCE = 1e-8
 # Differences this small beside the numbers that they come from are rounding noise.
 ROUNDING = 1e-14
@@ -78,16 +80,17 @@ def _land(physics: Physics, scheme: Scheme, work: Workspace, start: Point, end: 
     # A run that is colder than β says is held to its own, shorter, step.
     squared_step = scheme.dt**2 * min(1.0 / scheme.beta, _twice_kinetic(physics, scheme, work, end))
     work.squared_step[0] = squared_step
+    for i in range(rows):
+        heavy = 0.0 < shift < NEWTON_TOLERANCE**2 * start.gram[i]
+        share = _FINE_TOLERANCE if heavy else NEWTON_TOLERANCE
+        work.allowed[i] = share**2 * squared_step * (start.gram[i] + shift) + start.rounding[i] ** 2
     for _ in range(NEWTON_ITERATIONS):
         _correct(physics, scheme, work, start, end)
         landed = True
         for i in range(rows):
             if not math.isfinite(work.impulse[i]):
                 return False
-            heavy = 0.0 < shift < NEWTON_TOLERANCE**2 * start.gram[i]
-            share = _FINE_TOLERANCE if heavy else NEWTON_TOLERANCE
-            allowed = share**2 * squared_step * (start.gram[i] + shift) + start.rounding[i] ** 2
-            landed &= work.miss[i] ** 2 <= allowed
+            landed &= work.miss[i] ** 2 <= work.allowed[i]
         if landed:
             return True
     return False
@@ -125,7 +128,7 @@ def kick(
         target.u[i] = sign * source.u[i] - half * scheme.fast_mobility * source.grad_s[i]
 
 
-@subroutine
+@expanded
 def drift(physics: Physics, scheme: Scheme, start: Point, end: Point) -> None:
     """Place `end` one step from `start`, at its own velocities."""
     shape = physics.shape()

@@ -11,7 +11,7 @@ import numpy as np
 from immp_core.kernels.rattle.phase_space import Scheme, offsets, point_dtype, workspace_dtype
 from immp_core.kernels.rattle.physics import Physics, Shape
 from immp_core.kernels.rattle.run import Memory, evaluate_states
-from immp_core.kernels.rattle.step import NEWTON_TOLERANCE
+from immp_core.kernels.rattle.step import REVERSE_TOLERANCE
 from immp_core.support.arrays import Flags, Floats
 
 # Beyond these, ν̄² is out of range, and the motion that of ν̄ = 0 or ν̄ = ∞ to rounding.
@@ -74,7 +74,7 @@ def plain_scheme(epsilon: float, beta: float, nu_bar: float) -> Scheme:
         fixman_energy=False,
         weighted=False,
         log_det_reference=0.0,
-        reverse_tolerance=NEWTON_TOLERANCE,
+        reverse_tolerance=REVERSE_TOLERANCE,
     )
 
 
