@@ -71,7 +71,9 @@ def point_dtype(shape: Shape) -> np.dtype:
 def workspace_dtype(shape: Shape) -> np.dtype:
     """Return the NumPy record that holds one `Workspace`."""
     size, rows = shape.size, shape.rows
-    return _record(Workspace(size, size, size, rows, rows, rows, (), band_length(shape), sparse_length(shape)))
+    return _record(
+        Workspace(size, size, size, rows, rows, rows, (), band_length(shape), sparse_length(shape))
+    )
 
 
 def _record(lengths: Any) -> np.dtype:

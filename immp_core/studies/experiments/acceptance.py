@@ -75,7 +75,8 @@ def _conclude(given: Given, data: Gathered) -> Conclusion:
     protocol = (
         f"The {given.model} chain, N = {given.n}. Each rate is the mean of min(1, exp(−βΔH)) over one step "
         f"from {given.samples:,} independent equilibrium states; the points of a curve share theirs. A chain "
-        "that has not warmed up would accept more."
+        "that has not warmed up would accept more. Both tests, and the tolerance of the exponent, are our "
+        "own choice: the paper draws only the curves."
     )
     return Conclusion(protocol, charts, findings)
 

@@ -66,7 +66,8 @@ def _conclude(given: Given, data: Gathered) -> Conclusion:
     protocol = (
         f"{relaxation.describe(given, data)} All start at equilibrium, and are centred on the mean of exact "
         "draws. An autocorrelation below zero at the lag 4.8, half a period of the confinement, counts as "
-        "an oscillation."
+        "an oscillation. That test and the mean size of the correlation are our own choice, as are the runs "
+        "at Verlet's step and those without the Metropolis test."
     )
     return Conclusion(protocol, charts, findings)
 

@@ -78,7 +78,8 @@ def _conclude(given: Given, data: Gathered) -> Conclusion:
         f"{build(_MODELS[given.model])!r}, with no thermostat or Metropolis test, and ν̄ = {_SCALE:g}·δtᵏ. "
         f"From each of {given.runs} equilibrium starts, the error is the largest distance up to time 1 from "
         f"Verlet at a step {_REFINEMENT} times finer than the finest. The order is fitted to the {_FITTED} "
-        "finest steps."
+        "finest steps. The order is the paper's; the model, the distance and the tolerance are our own "
+        "choice."
     )
     return Conclusion(protocol, charts, findings)
 

@@ -91,7 +91,8 @@ def _conclude(given: Given, data: Gathered) -> Conclusion:
         f"The distance is Σ(q − q₀)²/N at time {given.duration:g}, over {given.runs} runs. "
         "All penalties share their "
         "noise, their equilibrium positions and their leapfrog step, a quarter of Verlet's bound, and start "
-        "with each mode's kinetic energy the same."
+        "with each mode's kinetic energy the same. The distance is the paper's. The tests of its exponents "
+        "in ν̄ and in N are our own choice."
     )
     return Conclusion(protocol, charts, findings)
 

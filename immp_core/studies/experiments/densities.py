@@ -81,7 +81,7 @@ def _conclude(given: Given, data: Gathered) -> Conclusion:
         f"force evaluations. The Metropolis test and the thermostat act every {_PERIOD:g}, with "
         f"γ = γ_z = {_GAMMA:g}, which warms faster than the paper's friction and leaves the law alone. All "
         f"curves use one Gaussian kernel, {_BANDWIDTH:g} spreads wide. The {_DRAWS:,} exact draws involve "
-        "no dynamics."
+        "no dynamics. The tests of mean and spread, and the comparison with exact draws, are our own choice."
     )
     return Conclusion(protocol, charts, findings)
 

@@ -119,7 +119,8 @@ def _conclude(given: Given, data: Gathered) -> Conclusion:
         f"mean) and R-hat are ArviZ's; runs have mixed if R-hat is below {_MIXED}. Errors are by jackknife. "
         "More penalty has stopped paying when the last rise in ν̄ gains less than a factor 1.5. Seconds are "
         "this machine's CPU time, and decide nothing in the verdict. On the chains they flatter the "
-        "penalty: ν̄ = 0 runs the same solves, and a bare Verlet step would cost about a third as much."
+        "penalty: ν̄ = 0 runs the same solves, and a bare Verlet step would cost about a third as much. "
+        "Every test here is our own choice."
     )
     return Conclusion(protocol, charts, findings)
 

@@ -114,7 +114,9 @@ def _conclude(given: Given, data: Gathered) -> Conclusion:
         f"Harmonic chain with no confinement; one step from each of {given.samples:,} equilibrium states. At "
         "each N, δt is that for which the paper's limit has mean 1. The exact curves sum h⁶/32 and "
         "h⁶/16 + h¹²/512 over the modes, with h = ωδt. IMMP's limit needs ν̄N ≫ 1. The stability limit is "
-        f"bisected on runs of {_STEPS_TO_BLOW_UP:,} steps with no thermostat or Metropolis test."
+        f"bisected on runs of {_STEPS_TO_BLOW_UP:,} steps with no thermostat or Metropolis test. The limits "
+        "and the bound are the paper's. The tolerances, and the tests of a Gaussian shape, are our own "
+        "choice."
     )
     return Conclusion(protocol, charts, findings)
 

@@ -68,7 +68,9 @@ def _conclude(given: Given, data: Gathered) -> Conclusion:
         f"{relaxation.describe(given, data)} All start at rest at q = ½. Each run's histogram up to a time "
         f"is set against exact draws, on bins {_WIDTH:g} spreads wide; in the far tails, where a bin has "
         f"fewer than {_FEWEST_DRAWS} draws, a Gaussian stands in for them. Lines are medians and bands are "
-        "quartiles. With γ_z = 0 the added mass is heated only through the few long waves."
+        "quartiles. With γ_z = 0 the added mass is heated only through the few long waves. The test of the "
+        "final entropy is our own choice, as are the runs at Verlet's step, with γ_z = γ, and without the "
+        "Metropolis test."
     )
     return Conclusion(protocol, charts, findings)
 

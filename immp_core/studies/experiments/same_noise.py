@@ -85,7 +85,8 @@ def _conclude(given: Given, data: Gathered) -> Conclusion:
         f"start. In each of {given.runs} runs, all penalties share their start and their noise, which acts "
         f"every {PERIOD:g}. In that time Verlet takes {steps_in(PERIOD, given.n, 0)} leapfrog steps, and "
         f"{label_of(squares[-1])} takes {steps_in(PERIOD, given.n, squares[-1])}. The chain is chaotic, so "
-        "any two runs part in the end."
+        "any two runs part in the end. The paper judges by eye: the tests of roughness, of the distance from "
+        "Verlet and of the distance travelled are our own choice."
     )
     return Conclusion(protocol, paths + partings, findings)
 

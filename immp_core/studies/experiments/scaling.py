@@ -92,7 +92,8 @@ def _conclude(given: Given, data: Gathered) -> Conclusion:
         f"closed form. The double well is measured on {given.samples:,} equilibrium states, at the paper's "
         "β_N = 10/N, where a longer chain is hotter and collides harder, and at a fixed β_N = 10. From rest, "
         f"the rate is that of the first {given.steps:,} steps of {given.runs} runs, with γ = 0.1, γ_z = 0 "
-        "and β_N = 10/N."
+        "and β_N = 10/N. Only the printed exponents are the paper's; the test of their difference is our own "
+        "choice."
     )
     return Conclusion(protocol, charts, findings)
 

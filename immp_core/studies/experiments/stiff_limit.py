@@ -123,7 +123,7 @@ def _conclude(given: Given, data: Gathered) -> Conclusion:
         "states, and exponents are fitted to the three smallest ε. The chain has N = 100, and the ellipse "
         f"has U = ½(1 + x²)s². Its steps are compared from {_FLOW_STARTS} starts with no thermostat or "
         f"Metropolis test. Its averages are over {_RUNS} runs of {given.steps:,} steps from the cold start, "
-        f"with γ = 1, after {_BURN_IN} that are dropped."
+        f"with γ = 1, after {_BURN_IN} that are dropped. The models and every test are our own choice."
     )
     return Conclusion(protocol, charts, findings)
 

@@ -98,7 +98,8 @@ def _conclude(given: Given, data: Gathered) -> Conclusion:
         f"thermostat and readings every {PERIOD:g}. The time is the length of a run, {given.duration:g}, "
         f"over its mean number of crossings between {_LOW} and {_HIGH} in either direction. Runs: "
         f"{', '.join(f'{_runs(given, n)} at N = {n}' for n in sizes)}. An exponent within ±0.25 counts as "
-        "order 1. The paper does not say how it counts, or whether it rejects."
+        "order 1. The paper does not say how it counts, or whether it rejects. Only the printed times are "
+        "its own; the tests of the exponent and of the approach to Verlet are our choice."
     )
     return Conclusion(protocol, charts, findings)
 
