@@ -2,6 +2,7 @@
 
 import math
 import time
+import warnings
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -27,6 +28,8 @@ MOST_STEPS = 2**53
 
 # A step has blown up when its |βΔH| is this many times the thermal and the starting energy together.
 _BLOW_UP = 1e6
+# In kT. Beyond this, rounding adds over 0.01 to βΔH.
+_BLURRED_ENERGY = 1e14
 
 # Compiled code does not hear Ctrl-C, so a run is made of calls of about this length.
 _CALL_SECONDS = 0.1
@@ -51,6 +54,13 @@ class Replicas:
             energy = np.abs(integrator.energy(state))
         if not (energy < 1e100).all():
             raise ValueError("q and v must have a finite energy, below 1e100 kT")
+        if integrator.settings.metropolis and energy.max() > _BLURRED_ENERGY:
+            warnings.warn(
+                f"the energy is {energy.max():.2g} kT, so large that rounding blurs the Metropolis test: "
+                "take any constant out of it, or start nearer to equilibrium",
+                RuntimeWarning,
+                stacklevel=2,
+            )
         self.integrator, self.seed, self.clock = integrator, seed, clock
         self.state = {name: np.array(values, dtype=np.float64, order="C") for name, values in state.items()}
         self.count, self.size = len(energy), math.prod(integrator.model.shape)

@@ -46,6 +46,7 @@ def _course(time: Floats, replicas: Floats, dimension: hv.Dimension) -> hv.Overl
 
 
 def _law(values: Floats, weights: Floats, dimension: hv.Dimension) -> hv.Histogram:
-    density, edges = np.histogram(values, _BINS, weights=weights, density=True)
+    known = np.isfinite(values)  # the run has warned of the others
+    density, edges = np.histogram(values[known], _BINS, weights=weights[known], density=True)
     histogram = hv.Histogram((edges, density), kdims=[dimension], vdims=["density"])
     return histogram.opts(color=IMMP, alpha=0.55, line_color=None, width=300, height=220, backend="bokeh")

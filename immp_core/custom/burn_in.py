@@ -17,6 +17,7 @@ from immp_core.models.curved.evaluation import evaluate, plain_scheme
 from immp_core.noise.draws import Draws
 from immp_core.support.arrays import Floats, State
 
+MOST_EPSILON = 1e30  # it is in the units of ξ, whatever those are
 _PILOTS, _TUNING_ROUNDS, _TUNING_STEPS, _RECORDS = 32, 50, 10, 25
 _LENGTHS = tuple(400 * 2**k for k in range(7))
 # The share of an observable's variance that may lie between the pilots' means: R-hat is then about 1.05.

@@ -12,10 +12,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from immp_core.custom.burn_in import UserModel
+from immp_core.custom.burn_in import MOST_EPSILON, UserModel
 from immp_core.custom.callbacks import address_of, callback, raising
 from immp_core.kernels.rattle.physics import CalledPhysics, Shape
-from immp_core.models.curved.base import check_epsilon
 from immp_core.models.curved.evaluation import Scales
 from immp_core.models.curved.scales import measure_scales
 from immp_core.support import checks
@@ -97,7 +96,7 @@ class CustomModel(UserModel):
     @functools.cached_property
     def _rest(self) -> Floats:
         """Gauss–Newton steps from `start`, in the metric of the masses and with rows of unit length."""
-        check_epsilon(self.epsilon)
+        checks.real("epsilon", self.epsilon, 0, MOST_EPSILON)
         checks.real("beta", self.beta, 0, above=True)
         q, reach = checks.array("start", self.start).ravel(), self._masses**-0.5
         if not self.shape or not 0 < len(q) <= MOST_COORDINATES:

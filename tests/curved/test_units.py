@@ -165,3 +165,26 @@ def test_a_run_far_colder_than_beta_keeps_to_its_constraint():
     )
     x, y = sim.run(200, keep_positions=True).positions.T
     np.testing.assert_allclose(x**2 / 4 + y**2, 1, atol=1e-11)
+
+
+def test_epsilon_and_a_full_fast_mass_take_the_units_of_xi():
+    (a, b, c, _), (s, t), rows = COORDINATES, FAST, np.array([1e-9, 1e9])
+    fast = {s: 1e9 * rows[0] * (b - a**2), t: 1e9 * rows[1] * (c - a)}
+    energy = ((s / rows[0]) ** 2 + (t / rows[1]) ** 2 + a**2) / 2
+    fast_mass = np.array([[1, 0.9], [0.9, 1]]) / np.outer(rows, rows)
+    model = immp.SymbolicModel([a, b, c], fast, energy, fast_mass=fast_mass, epsilon=1e5)
+    trace = immp.run_ensemble(model, 200, 200, 10, nu_bar=1, dt=0.3, gamma=1)
+    assert trace.acceptance_rate > 0.8
+    assert_mean(((trace["c"] - trace["a"]) / 1e-4) ** 2, 1, unlike=0.5)
+
+
+@pytest.mark.parametrize(
+    ("origin", "constant", "message"),
+    [(1e15, 0, r"not resolve the coordinates numbered \[0\]"), (0, 1e17, "blurs the Metropolis test")],
+)
+def test_what_float64_cannot_resolve_is_named(origin, constant, message):
+    (a, b, c, _), (s, _) = COORDINATES, FAST
+    energy = (s**2 + (a - origin) ** 2 + b**2) / 2 + constant
+    model = immp.SymbolicModel([a, b, c], {s: c - b}, energy, start=[origin, 0, 0], epsilon=0)
+    with pytest.warns(RuntimeWarning, match=message):
+        immp.Simulation(model, q=[origin, 0, 0])

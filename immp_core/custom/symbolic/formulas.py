@@ -113,7 +113,10 @@ def check_fast_mass(fast_mass: Any, count: int) -> tuple[tuple[float, ...], ...]
         raise ValueError(
             f"fast_mass must be a number or have shape ({count},) or ({count}, {count}), not {matrix.shape}"
         )
-    if np.abs(matrix - matrix.T).max() > 1e-12 * np.abs(matrix).max() or np.linalg.eigvalsh(matrix)[0] <= 0:
+    # With a unit diagonal, since the rows of ξ may be in very different units.
+    with np.errstate(all="ignore"):
+        unit = matrix / np.outer(np.sqrt(matrix.diagonal()), np.sqrt(matrix.diagonal()))
+    if not np.abs(unit - unit.T).max() <= 1e-12 or np.linalg.eigvalsh(unit)[0] <= 0:
         raise ValueError("fast_mass must be symmetric and positive definite")
     return tuple(map(tuple, matrix.tolist()))
 

@@ -12,8 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from immp_core.custom.burn_in import UserModel
-from immp_core.models.curved.base import check_epsilon
+from immp_core.custom.burn_in import MOST_EPSILON, UserModel
 from immp_core.support import checks
 from immp_core.support.arrays import Floats, State
 
@@ -73,7 +72,7 @@ class SymbolicModel(UserModel):
             record=None if self.record is None else dict(self.record),
             start=None if self.start is None else check_start(self.start, size),
             beta=checks.real("beta", self.beta, 0, above=True),
-            epsilon=check_epsilon(self.epsilon),
+            epsilon=checks.real("epsilon", self.epsilon, 0, MOST_EPSILON),
         )
         if jump := self._find_jump(formulas.xi):
             warnings.warn(

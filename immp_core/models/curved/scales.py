@@ -1,6 +1,7 @@
 """The distances that are natural to a curved model, against which differences and tolerances are judged."""
 
 import math
+import warnings
 from collections.abc import Callable
 
 import numpy as np
@@ -9,6 +10,7 @@ from immp_core.models.curved.evaluation import Evaluable, Scales, evaluate, plai
 from immp_core.support.arrays import Flags, Floats, Integers
 
 _SHORTEST, _LONGEST = 1e-30, 1e30
+_BLURRED = 2e-13
 
 
 def measure_scales(model: Evaluable, q: Floats) -> Scales:
@@ -32,6 +34,13 @@ def measure_scales(model: Evaluable, q: Floats) -> Scales:
 
     with np.errstate(all="ignore"):
         lengths, spreads = np.split(_least(shows, np.maximum(1e-13 * np.abs(origin), _SHORTEST)), [size])
+    if blurred := np.flatnonzero(lengths < _BLURRED * np.abs(q)).tolist():
+        warnings.warn(
+            f"float64 may not resolve the coordinates numbered {blurred}: they vary over less than "
+            f"{_BLURRED:g} of their size at the start. Measure them from a nearer origin",
+            RuntimeWarning,
+            stacklevel=2,
+        )
     # A coordinate that shows in nothing borrows the shortest length of the others, by way of the masses.
     root_masses = np.sqrt(model._masses)
     shortest = (lengths * root_masses).min()
