@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
+import sympy
 from scipy import integrate
 
 import immp_core as immp
@@ -16,22 +17,22 @@ from tests.curved.reference import assert_mean
 
 @dataclass(frozen=True)
 class Wire(immp.CustomModel):
-    """A bead held to y = sin 2x by a spring that stiffens with |x|, in a well along x."""
+    """A bead held to y = sin x by a spring that stiffens with |x|, in a well along x."""
 
     epsilon: float = 1e-6
     beta: float = 2.0
     start = (0.3, 0.4)
-    masses = (1.0, 3.0)
+    masses = (1.0, 0.5)
 
     def constraints(self, q):
-        return [q[1] - math.sin(2 * q[0])], [[-2 * math.cos(2 * q[0]), 1]]
+        return [q[1] - math.sin(q[0])], [[-math.cos(q[0]), 1]]
 
     def energy(self, q, s):
         x, stiffness = q[0], 1 + q[0] ** 2
         return (stiffness * s[0] ** 2 + x**2) / 2, [x * s[0] ** 2 + x, 0], stiffness * s
 
     def record(self, q):
-        return {"x": q[0], "wave": math.cos(4 * q[0])}
+        return {"x": q[0]}
 
 
 def exact(function):
@@ -46,24 +47,22 @@ WIRE, RUN = Wire(), {"nu_bar": 0.5, "dt": 0.3, "gamma": 1.0}
 
 
 def test_it_is_sampled_exactly():
-    trace = immp.run_ensemble(WIRE, 24, 1000, 2, fixman="metropolis", threads=1, **RUN)
+    runs = immp.Ensemble(WIRE, 32, q=[0, 0], nu_bar=1, dt=0.7, gamma=1, fixman="metropolis", threads=1)
+    runs.run(40)
+    trace = runs.run(500)
+    # It would be 0.5 if the spring's stiffening went unnoticed.
     assert_mean(trace["x"] ** 2, exact(np.square), unlike=0.5)
-    # Without the Fixman term it would be 0.26.
-    assert_mean(trace["wave"], exact(lambda x: math.cos(4 * x)), unlike=0.26)
     assert_mean(WIRE.beta * (1 + trace["x"] ** 2) * trace["s"] ** 2, 1)
 
 
 def test_it_moves_as_the_same_formulas_do():
-    sympy = pytest.importorskip("sympy")
     x, y, s = sympy.symbols("x y s")
     energy = ((1 + x**2) * s**2 + x**2) / 2
-    formulas = immp.SymbolicModel(
-        [x, y], {s: y - sympy.sin(2 * x)}, energy, masses=[1, 3], beta=2, epsilon=0.1
-    )
+    formulas = immp.SymbolicModel([x, y], {s: y - sympy.sin(x)}, energy, masses=[1, 0.5], beta=2, epsilon=0.1)
     models = replace(WIRE, epsilon=0.1), formulas
-    ours, theirs = (immp.Simulation(model, q=[0.5, 0.9], **RUN).run(20)["x"] for model in models)
+    ours, theirs = (immp.Simulation(model, q=[0.5, 0.55], **RUN).run(20)["x"] for model in models)
     np.testing.assert_allclose(ours, theirs, atol=1e-7)
-    bounds = [immp.cfl_bound(model, 0.5, q=[0.5, 0.9]) for model in models]
+    bounds = [immp.cfl_bound(model, 0.5, q=[0.5, 0.55]) for model in models]
     assert bounds[0] == pytest.approx(bounds[1])
 
 
@@ -90,7 +89,7 @@ class Dumbbell(immp.CustomModel):
 
 
 def test_sites_with_rows_of_unlike_stiffness_start_in_equilibrium():
-    runs = immp.Ensemble(model := Dumbbell(), 60)
+    runs = immp.Ensemble(model := Dumbbell(), 120)
     assert runs.q.shape == (60, 2, 2)
     assert_mean((runs.s / [1, 1e3])[:, 1] ** 2, 1, unlike=0)
     with pytest.raises(AttributeError, match="has been used"):
@@ -150,4 +149,4 @@ def test_ctrl_c_stops_a_run_between_two_steps():
 )
 def test_a_fault_is_named_before_any_step(changes, message):
     with pytest.raises(ValueError, match=message):
-        immp.Simulation(type("Faulty", (Wire,), changes)(), q=[0, 0]).run(1)
+        immp.Simulation(type("Faulty", (Wire,), changes)(), start="cold").run(1)

@@ -124,7 +124,9 @@ def test_the_first_releases_parts_are_left_alone_and_not_taken_for_ours(tmp_path
         return executor.submitted
 
     with monkeypatch.context() as then:
+        describe = parts.Part.describe
         then.setattr(parts, "_release", lambda: "0.1.0")
+        then.setattr(parts.Part, "describe", lambda part: describe(part).replace("experiments.", "_"))
         assert computed() == 0
     assert [computed(), computed()] == [len(old), 0]
     assert {name: (folder / name).read_bytes() for name in old} == old
