@@ -13,7 +13,7 @@ from immp_app.jobs.autotune import AutoTune
 from immp_app.jobs.pool import Job
 from immp_app.lessons.tutor import with_scene
 from immp_app.live import acceptance, chain, warmup
-from immp_app.plots.spectrum import Spectrum
+from immp_app.plots.spectrum import SpectrumPlot
 from immp_app.reports.report import RenderedResult
 from immp_app.ui.screens import studies
 from tests.loops import run_async
@@ -104,7 +104,7 @@ def test_a_task_says_that_its_measurement_or_its_check_failed(headless, monkeypa
 def test_a_plot_that_fails_says_so_and_the_others_go_on(headless, monkeypatch, logged, draw):
     page = headless()
     with monkeypatch.context() as broken:
-        broken.setattr(Spectrum, "draw", draw)
+        broken.setattr(SpectrumPlot, "draw", draw)
         readouts = page.advance(2).advance(3).shown["readouts"]
     assert readouts["spectrum"].startswith("Drawing this plot failed")
     assert readouts["drift"].startswith("After 5 steps")

@@ -90,7 +90,7 @@ class Dumbbell(immp.CustomModel):
 
 def test_sites_with_rows_of_unlike_stiffness_start_in_equilibrium():
     runs = immp.Ensemble(model := Dumbbell(), 120)
-    assert runs.q.shape == (60, 2, 2)
+    assert runs.q.shape == (120, 2, 2)
     assert_mean((runs.s / [1, 1e3])[:, 1] ** 2, 1, unlike=0)
     with pytest.raises(AttributeError, match="has been used"):
         model.beta = 2
