@@ -95,7 +95,7 @@ class Trace:
         `weight`, which ArviZ ignores. A name that a file could not hold is changed, and kept as `long_name`.
         """
         lead = (slice(None),) if self.energy_error.ndim == 2 else (None,)
-        error, weights = self.energy_error[lead], self.weights[lead]
+        error, weights, held = self.energy_error[lead], self.weights[lead], self._held
         if weights.size and weights.max() > weights.min():
             warnings.warn(
                 "these samples are exact only with their weights, which ArviZ ignores: "
@@ -106,8 +106,8 @@ class Trace:
         statistics = {
             "energy_error": error,
             "energy_drift": self.energy_drift[lead],
-            "acceptance_rate": np.exp(-np.maximum(error, 0)) * ~self._held,
-            "diverging": (error > _DIVERGENT_ERROR) | self._held,
+            "acceptance_rate": np.exp(-np.maximum(error, 0)) * ~held,
+            "diverging": (error > _DIVERGENT_ERROR) | held,
             "weight": weights,
         }
         if self.energy is not None:

@@ -26,7 +26,8 @@ def bundle(entry: str, *, declare: str = "export const") -> str:
     def add(name: str) -> list[str]:
         source = read(f"js/{name}.js")
         for _, imported in _IMPORT.findall(source):
-            add(imported)
+            if imported not in parts:
+                add(imported)
         exports = _EXPORT.findall(source)
         body = _EXPORT.sub("", _IMPORT.sub(r"const \1 = \2_js", source))
         parts[name] = f"var {name}_js = (() => {{\n{body}return {{ {', '.join(exports)} }}\n}})();"

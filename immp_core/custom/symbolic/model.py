@@ -4,7 +4,6 @@ Whatever needs SymPy is imported where it is used, because SymPy takes as long t
 """
 
 import functools
-import json
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, fields
@@ -161,7 +160,7 @@ class SymbolicModel(UserModel):
     def _matches(self, parameters: dict[str, Any]) -> bool:
         """Whether a checkpoint with these parameters was saved with this model."""
         if "formulas" not in parameters:
-            return json.loads(json.dumps(self._description())) == parameters
+            return super()._matches(parameters)
         from immp_core.custom.symbolic.first_fingerprint import first_fingerprint
         from immp_core.custom.symbolic.formulas import RESERVED_NAMES
 
