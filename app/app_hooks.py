@@ -3,9 +3,8 @@
 import sys
 from pathlib import Path
 
-from immp_app.server.gate import install_gate
+from immp_app.server.gate import install_gate, token_contents
 from immp_app.server.names import listed_names
-from immp_app.server.session_token import token_contents
 from immp_app.support.limits import limits
 
 process_request = token_contents

@@ -3,7 +3,9 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any, ClassVar
+
+import numpy as np
 
 import immp_core as immp
 from immp_core.support import Floats
@@ -32,17 +34,32 @@ class BallAndStick:
 
 
 @dataclass(frozen=True)
-class Entry:
-    """One model. `defaults` and `spans` override those that `Settings` declares; `plots` holds titles."""
+class Plane:
+    """The picture of a model whose q is a point in the plane. The functions take the model."""
 
     title: str
-    family: Literal["Chain", "Geometry"]
+    formula: str
+    about: str
+    #: Half the width and height of the region that the particle visits.
+    reach: Callable[[Any], tuple[float, float]]
+    #: The x and y of points along ξ = 0.
+    outline: Callable[[Any], tuple[Floats, Floats]]
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One model. `defaults`, `spans` and `hints` override what `Settings` declares."""
+
+    family: ClassVar[str]
+    #: The settings that its family has beside the model's `arguments`, and the titles of its plots.
+    options: ClassVar[tuple[str, ...]]
+    plots: ClassVar[Mapping[str, str]]
+
+    title: str
     build: Callable[..., immp.Model]
     arguments: tuple[str, ...]
-    options: tuple[str, ...]
-    plots: Mapping[str, str]
-    picture: BallAndStick | Literal["profile", "landscape"]
     observables: tuple[Observable, ...]
+    picture: BallAndStick | Plane | None = None
     defaults: Mapping[str, Any] = field(default_factory=dict)
     spans: Mapping[str, Span] = field(default_factory=dict)
     hints: Mapping[str, str] = field(default_factory=dict)
@@ -59,138 +76,126 @@ class Entry:
         return self.build(**{name: values[name] for name in self.arguments})
 
 
-_CHAIN_PLOTS = {
-    "profile": "Chain profile",
-    "drift": "Energy drift",
-    "spectrum": "CFL bound",
-    "acceptance": "Acceptance rate",
-    "map": "Stability map",
-    "modes": "Energy in each mode",
-    "length": "Length",
-    "midpoint": "Midpoint",
-}
+class ChainEntry(Entry):
+    family, options = "Chain", ("twin", "magnify", "start")
+    plots: ClassVar = {
+        "profile": "Chain profile",
+        "drift": "Energy drift",
+        "spectrum": "CFL bound",
+        "acceptance": "Acceptance rate",
+        "map": "Stability map",
+        "modes": "Energy in each mode",
+        "length": "Length",
+        "midpoint": "Midpoint",
+    }
 
-_CURVED_PLOTS = {
-    "system": "The system",
-    "histogram": "Histogram",
-    "acceptance": "Acceptance and gain",
-    "ratio": "Ratio to the exact law",
-    "fast": "Fast coordinate",
-    "drift": "Energy drift",
-    "outcomes": "Rejections by cause",
-}
+
+class CurvedEntry(Entry):
+    family, options = "Geometry", ("fixman",)
+    plots: ClassVar = {
+        "system": "The system",
+        "histogram": "Histogram",
+        "acceptance": "Acceptance rate",
+        "ratio": "Ratio to the exact law",
+        "fast": "Fast coordinate",
+        "drift": "Energy drift",
+        "outcomes": "Rejections by cause",
+    }
+
+
+def _presets(nu_bar: float, epsilon: float, dt: float, verlet_dt: float) -> dict[str, dict[str, float]]:
+    return {
+        "No penalty": {"nu_bar": 0, "epsilon": epsilon, "dt": verlet_dt},
+        "IMMP": {"nu_bar": nu_bar, "epsilon": epsilon, "dt": dt},
+        "Rigid": {"nu_bar": math.inf, "epsilon": 0, "dt": dt},
+    }
+
+
+def _ellipse_reach(model: immp.Ellipse) -> tuple[float, float]:
+    stretch = max(1.3, math.sqrt(1 + 7 * model.epsilon / math.sqrt(model.beta)))
+    return model.a * stretch, model.b * stretch
+
+
 _CIRCLE = (-math.pi, math.pi)
+_TURN = np.linspace(0, 2 * np.pi, 97)
+_CHAIN_ARGUMENTS = ("n", "epsilon", "beta")
+_CHAIN_OBSERVABLES = (
+    Observable("length", "Length", "length", "$q_N - q_1$"),
+    Observable("midpoint", "Midpoint", "midpoint", "$q_{N/2}$"),
+)
 _CURVED_SPANS = {"nu_bar": Span(1e-3, 10, also=(0, math.inf)), "epsilon": Span(1e-4, 1, also=(0,))}
 _CURVED_HINTS = {
     "nu_bar": "Added mass: 0 is Verlet, ∞ is rigid.",
     "epsilon": "A smaller ε is stiffer; 0 is the limit.",
 }
 
-
-def _chain(title: str, build: Callable[..., immp.Model], **more: Any) -> Entry:
-    arguments, options = ("n", "epsilon", "beta"), ("twin", "magnify", "start")
-    observables = (
-        Observable("length", "Length", "length", "$q_N - q_1$"),
-        Observable("midpoint", "Midpoint", "midpoint", "$q_{N/2}$"),
-    )
-    return Entry(title, "Chain", build, arguments, options, _CHAIN_PLOTS, "profile", observables, **more)
-
-
-def _curved(
-    title: str,
-    build: Callable[..., immp.Model],
-    arguments: tuple[str, ...],
-    picture: BallAndStick | Literal["landscape"],
-    observable: Observable,
-    *,
-    defaults: Mapping[str, Any],
-    verlet_dt: float,
-    rigid_dt: float,
-    spans: Mapping[str, Span] | None = None,
-    hints: Mapping[str, str] | None = None,
-    **more: Any,
-) -> Entry:
-    immp_regime = {name: defaults[name] for name in ("nu_bar", "epsilon", "dt")}
-    presets = {
-        "No penalty": {**immp_regime, "nu_bar": 0, "dt": verlet_dt},
-        "IMMP": immp_regime,
-        "Rigid": {"nu_bar": math.inf, "epsilon": 0, "dt": rigid_dt},
-    }
-    return Entry(
-        title,
-        "Geometry",
-        build,
-        ("epsilon", *arguments),
-        ("fixman",),
-        _CURVED_PLOTS,
-        picture,
-        (observable,),
-        defaults,
-        {**_CURVED_SPANS, **(spans or {})},
-        {**_CURVED_HINTS, **(hints or {})},
-        presets,
-        **more,
-    )
-
-
 CATALOG: dict[str, Entry] = {
-    "harmonic": _chain("Harmonic chain", immp.HarmonicChain, closed_forms=True),
-    "double-well": _chain(
+    "harmonic": ChainEntry(
+        "Harmonic chain", immp.HarmonicChain, _CHAIN_ARGUMENTS, _CHAIN_OBSERVABLES, closed_forms=True
+    ),
+    "double-well": ChainEntry(
         "Double-well chain",
         immp.DoubleWellChain,
+        _CHAIN_ARGUMENTS,
+        _CHAIN_OBSERVABLES,
         defaults={"nu_bar": 0.1, "dt": 0.002, "speed": 300},
         exact_laws=False,
         stiffest=immp.DoubleWellChain.hard_collision,
     ),
-    "ellipse": _curved(
+    "ellipse": CurvedEntry(
         "Ellipse",
         immp.Ellipse,
-        ("beta", "pinch", "gravity"),
-        "landscape",
-        Observable("angle", "Angle", "angle t (rad)", r"$t = \text{atan2}(y/b,\, x/a)$", _CIRCLE),
+        ("epsilon", "beta", "pinch", "gravity"),
+        (Observable("angle", "Angle", "angle t (rad)", r"$t = \text{atan2}(y/b,\, x/a)$", _CIRCLE),),
+        Plane(
+            "Particle on an ellipse",
+            r"$\xi = (x^2/a^2 + y^2/b^2 - 1)/2$",
+            r"A stiff spring holds the particle near the ellipse $\xi = 0$; shading marks low energy.",
+            _ellipse_reach,
+            lambda model: (model.a * np.cos(_TURN), model.b * np.sin(_TURN)),
+        ),
         defaults={"nu_bar": 0.5, "epsilon": 0.02, "dt": 0.15, "beta": 1.0, "gamma": 0.3},
-        verlet_dt=0.012,
-        rigid_dt=0.15,
+        spans=_CURVED_SPANS,
+        hints=_CURVED_HINTS,
+        presets=_presets(0.5, 0.02, 0.15, verlet_dt=0.012),
     ),
-    "beads": _curved(
+    "beads": CurvedEntry(
         "Bead chain",
         immp.BeadChain,
-        ("n", "dim", "beta"),
+        ("epsilon", "n", "dim", "beta"),
+        (Observable("cos_bend", "Bend", "cosine between the first two bonds", r"$\cos\theta$", (-1.0, 1.0)),),
         BallAndStick(
             r"$\xi_i = |q_{i+1} - q_i| - 1$",
             "Beads joined by stiff springs, and free to bend. The bond lengths are the fast coordinates.",
             bond=1.0,
         ),
-        Observable("cos_bend", "Bend", "cosine between the first two bonds", r"$\cos\theta$", (-1.0, 1.0)),
         defaults={"nu_bar": 0.5, "epsilon": 0.02, "dt": 0.14, "n": 3, "beta": 1.0, "gamma": 1.0},
-        verlet_dt=0.006,
-        rigid_dt=0.14,
-        spans={"n": Span(3, 30, whole=True)},
-        hints={"n": "Three beads are the classic trimer."},
+        spans={**_CURVED_SPANS, "n": Span(3, 30, whole=True)},
+        hints={**_CURVED_HINTS, "n": "Three beads are the classic trimer."},
+        presets=_presets(0.5, 0.02, 0.14, verlet_dt=0.006),
     ),
-    "alkane": _curved(
+    "alkane": CurvedEntry(
         "Alkane",
         immp.Alkane,
-        ("n", "temperature"),
+        ("epsilon", "n", "temperature"),
+        (Observable("dihedral", "Dihedral", "first dihedral φ (rad); trans at ±π", r"$\phi$", _CIRCLE),),
         BallAndStick(
             r"$\xi = \sqrt{k_b}\,(r - r_0),\; \sqrt{k_\theta}\,(\theta - \theta_0)$",
             "Each ball is a CH₂ or CH₃ group; four make butane. Bond lengths and angles are the fast "
             "coordinates, and twisting about the bonds is the slow motion.",
             bond=0.154,
         ),
-        Observable("dihedral", "Dihedral", "first dihedral φ (rad); trans at ±π", r"$\phi$", _CIRCLE),
-        time_unit="ps",
         # At 300 K butane twists too seldom for a histogram to settle while one watches.
         defaults={"nu_bar": 0.1, "epsilon": 1.0, "dt": 0.02, "n": 4, "gamma": 5.0, "temperature": 700.0},
-        verlet_dt=0.002,
-        rigid_dt=0.02,
-        spans={"n": Span(4, 16, whole=True)},
+        spans={**_CURVED_SPANS, "n": Span(4, 16, whole=True)},
         hints={
             "n": "Carbon atoms; four are butane.",
             "nu_bar": "In ps: 0 is Verlet, ∞ is rigid.",
             "epsilon": "Smaller is stiffer; 1 is the molecule.",
             "dt": "In ps; unstable past the CFL mark.",
         },
+        presets=_presets(0.1, 1.0, 0.02, verlet_dt=0.002),
+        time_unit="ps",
     ),
 }
 

@@ -8,7 +8,14 @@ from typing import Any
 
 from immp_core.studies import Study
 
-PACKAGES = ("immp_core", "immp_core.studies", "immp_core.support", "immp_core.compile", "immp_app")
+PACKAGES = (
+    "immp_core",
+    "immp_core.studies",
+    "immp_core.methods",
+    "immp_core.support",
+    "immp_core.compile",
+    "immp_app",
+)
 _HEAD = """# Reference
 
 Every public name, with the first paragraph of its docstring; `help()` gives the rest. Made by

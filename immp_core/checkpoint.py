@@ -5,34 +5,29 @@ import io
 import json
 import math
 import os
+import pkgutil
 import zipfile
 from collections.abc import Callable
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from immp_core import models
 from immp_core.integrators.base import Integrator, StepSettings
 from immp_core.kernels.run_log import CEILING, DIVERGED, DRIFT, STEPS
 from immp_core.methods import integrator_for
 from immp_core.models.base import Model, check_model
-from immp_core.models.chains.double_well import DoubleWellChain
-from immp_core.models.chains.harmonic import HarmonicChain
-from immp_core.models.curved.alkane import Alkane
-from immp_core.models.curved.beads import BeadChain
-from immp_core.models.curved.ellipse import Ellipse
 from immp_core.recording import MOST_STEPS, Clock, Replicas
-from immp_core.support import checks
+from immp_core.support import checks, write_atomically
 from immp_core.support.arrays import State
-from immp_core.support.files import write_atomically
 
 # A simulation's arrays have no replica axis, and its tallies are in the header. An ensemble's are arrays.
 _SIMULATION, _ENSEMBLE = "immp-checkpoint", "immp-ensemble-checkpoint"
 _CLASSES = {_SIMULATION: "Simulation", _ENSEMBLE: "Ensemble"}
 _VERSION = 1
 _HEADER = "header.json"
-# The models that their parameters describe in full.
-_BUILT_IN = {kind.__name__: kind for kind in (HarmonicChain, DoubleWellChain, Ellipse, BeadChain, Alkane)}
 _LARGEST_HEADER = 2**24
 
 
@@ -148,14 +143,17 @@ def _member(archive: zipfile.ZipFile, name: str, largest: int) -> bytes:
 
 
 def _model(header: dict[str, Any], given: Model | None) -> Model:
+    """A built-in model is described in full by its parameters."""
     name, parameters = header["model"], header["parameters"]
     if given is not None:
         if type(given).__name__ != name or not given._matches(parameters):
             raise _CannotResume(f"was saved with a {name} that differs from the model passed, {given!r}")
         return given
-    if name not in _BUILT_IN:
-        raise _CannotResume(f"was saved with a {name}, which a file cannot hold: pass it again, as model=")
-    return _BUILT_IN[name](**parameters)
+    for found in pkgutil.walk_packages(models.__path__, f"{models.__name__}."):
+        kind = getattr(import_module(found.name), name, None)
+        if isinstance(kind, type) and issubclass(kind, Model):
+            return kind(**parameters)
+    raise _CannotResume(f"was saved with a {name}, which a file cannot hold: pass it again, as model=")
 
 
 def _state(archive: zipfile.ZipFile, integrator: Integrator, lead: tuple[int, ...]) -> State:

@@ -6,16 +6,11 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any, Self
 
-from numpy.typing import ArrayLike
-
-from immp_core.checkpoint import read_checkpoint
-from immp_core.integrators.base import StepSettings
 from immp_core.kernels.run_log import DIVERGED, STEPS
 from immp_core.models.base import Model
 from immp_core.recording import Recording
 from immp_core.sampler import Sampler
-from immp_core.support import checks
-from immp_core.support.cores import processors
+from immp_core.support import checks, processors
 from immp_core.support.progress import Cancel, Progress, check_cancel, reporter
 from immp_core.trace import Trace
 
@@ -34,29 +29,10 @@ class Ensemble(Sampler):
     _takes_many = True
 
     def __init__(
-        self,
-        model: Model,
-        replicas: int = 256,
-        *,
-        nu_bar: float = 0.1,
-        dt: float = 0.05,
-        gamma: float = 0.1,
-        gamma_z: float | None = None,
-        metropolis: bool = True,
-        fixman: str = "force",
-        seed: int | None = 1,
-        q: ArrayLike | None = None,
-        v: ArrayLike | None = None,
-        s: ArrayLike | None = None,
-        u: ArrayLike | None = None,
-        start: str = "equilibrium",
-        substeps: int = 1,
-        method: str = "immp",
-        threads: int | None = None,
+        self, model: Model, replicas: int = 256, *, threads: int | None = None, **arguments: Any
     ) -> None:
-        self._threads = _check_threads(threads)
-        settings = StepSettings(nu_bar, dt, gamma, gamma_z, metropolis, fixman, substeps, method)
-        self._begin(model, settings, checks.integer("replicas", replicas, 1, 2**31), seed, start, q, v, s, u)
+        self._threads, self._count = _check_threads(threads), checks.integer("replicas", replicas, 1, 2**31)
+        super().__init__(model, **arguments)
 
     def run(
         self,
@@ -129,10 +105,9 @@ class Ensemble(Sampler):
     def load(
         cls, path: str | os.PathLike[str], model: Model | None = None, *, threads: int | None = None
     ) -> Self:
-        """Resume from a checkpoint. A file holds no code, so a `SymbolicModel` must be passed again."""
-        ensemble = cls.__new__(cls)
+        """Resume from a checkpoint, as `Simulation.load` does."""
+        ensemble = super().load(path, model)
         ensemble._threads = _check_threads(threads)
-        ensemble._replicas, ensemble._changes = read_checkpoint(path, model, ensemble=True)
         return ensemble
 
     def __repr__(self) -> str:

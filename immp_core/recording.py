@@ -9,19 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from immp_core.integrators.base import Integrator
-from immp_core.kernels.run_log import (
-    CEILING,
-    DIVERGED,
-    DRIFT,
-    ENERGY_DRIFT,
-    ENERGY_ERROR,
-    OBSERVED,
-    STEPS,
-    TOTAL_ENERGY,
-    RunLog,
-)
+from immp_core.kernels import run_log
+from immp_core.kernels.run_log import CEILING, DIVERGED, DRIFT, OBSERVED, STEPS, RunLog
 from immp_core.support import checks
-from immp_core.support.arrays import Floats, Integers, State
+from immp_core.support.arrays import State
 from immp_core.trace import Trace
 
 MOST_STEPS = 2**53
@@ -64,9 +55,8 @@ class Replicas:
         self.integrator, self.seed, self.clock = integrator, seed, clock
         self.state = {name: np.array(values, dtype=np.float64, order="C") for name, values in state.items()}
         self.count, self.size = len(energy), math.prod(integrator.model.shape)
-        self.counts: Integers = np.zeros((self.count, DIVERGED + 1), dtype=np.int64)
+        self.counts, self.sums = run_log.tallies(self.count)
         self.counts[:, STEPS] = clock.steps
-        self.sums: Floats = np.zeros((self.count, CEILING + 1))
         self.sums[:, CEILING] = _BLOW_UP * (self.size + energy)
 
     @property
@@ -92,7 +82,7 @@ class Recording:
         self.every = checks.integer("every", every, 1, MOST_STEPS)
         self._keep_positions = checks.flag("keep_positions", keep_positions)
         integrator, rows = replicas.integrator, (self.end - self.origin) // self.every
-        columns = OBSERVED + len(integrator.observables) + integrator.weighted
+        columns = OBSERVED + len(integrator.model.observables) + integrator.weighted
         checks.memory(
             f"a trace of {rows:,} rows",
             8 * rows * (2 + replicas.count * (columns + replicas.size * self._keep_positions)),
@@ -139,13 +129,15 @@ class Recording:
             positions = self._positions[which, :rows].reshape(series.shape[1:] + integrator.model.shape)
         first = self.origin - replicas.clock.steps + self.every
         elapsed = np.arange(first, first + rows * self.every, self.every)
-        observed = {name: series[column] for column, name in enumerate(integrator.observables, OBSERVED)}
+        observed = {
+            name: series[column] for column, name in enumerate(integrator.model.observables, OBSERVED)
+        }
         if not np.isfinite(series[OBSERVED:]).all():
             checks.warn_unless_finite(observed, stacklevel=4)
         return Trace(
             time=replicas.clock.time + elapsed * integrator.settings.dt,
-            energy_error=series[ENERGY_ERROR],
-            energy_drift=series[ENERGY_DRIFT],
+            energy_error=series[run_log.ENERGY_ERROR],
+            energy_drift=series[run_log.ENERGY_DRIFT],
             positions=positions,
             steps=steps,
             cancelled=cancelled,
@@ -153,7 +145,7 @@ class Recording:
             _weights=series[-1] if integrator.weighted else None,
             _counts=replicas.counts - self._counts_before,
             _causes=integrator.causes,
-            energy=series[TOTAL_ENERGY],
+            energy=series[run_log.TOTAL_ENERGY],
             _every=self.every,
         )
 

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from immp_core.support.arrays import Floats
+from immp_core.support import Floats
 
 
 class System(Protocol):

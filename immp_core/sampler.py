@@ -3,12 +3,12 @@
 import dataclasses
 import os
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from immp_core.checkpoint import write_checkpoint
+from immp_core.checkpoint import read_checkpoint, write_checkpoint
 from immp_core.integrators.base import Integrator, StepSettings
 from immp_core.kernels.run_log import DIVERGED
 from immp_core.methods import integrator_for
@@ -22,25 +22,61 @@ STARTS = ("equilibrium", "cold", "plucked")
 _CHANGEABLE = ("model", *(field.name for field in dataclasses.fields(StepSettings)))
 
 
+def _setting(name: str, doc: str = "") -> Any:
+    return property(lambda sampler: getattr(sampler._replicas.integrator.settings, name), doc=doc)
+
+
+def _variable(name: str, doc: str) -> Any:
+    def read(sampler: "Sampler") -> Floats:
+        if name not in sampler._replicas.state:
+            raise AttributeError(f"this simulation of {type(sampler.model).__name__} carries no {name}")
+        values = sampler._replicas.integrator.variable(sampler._replicas.state, name)
+        return (values if sampler._takes_many else values[0]).copy()
+
+    return property(read, doc=doc)
+
+
 class Sampler:
     _replicas: Replicas
     _changes: int  # numbers each change's random draws
+    _count = 1  # of the replicas to start
     _takes_many = False  # whether q and v may be given for each replica
 
-    def _begin(
+    q: Floats = _variable("q", "A copy of the positions. An ensemble's state leads with the replica axis.")
+    v: Floats = _variable("v", "A copy of the velocities.")
+    s: Floats = _variable("s", "A copy of a curved model's scaled fast coordinates ξ(q)/ε.")
+    u: Floats = _variable("u", "A copy of the rates of change of `s`.")
+    nu_bar: float = _setting("nu_bar")
+    dt: float = _setting("dt")
+    gamma: float = _setting("gamma")
+    gamma_z: float | None = _setting("gamma_z", "As it was given: None while it follows `gamma`.")
+    metropolis: bool = _setting("metropolis")
+    fixman: str = _setting("fixman")
+    substeps: int = _setting("substeps")
+    method: str = _setting("method")
+
+    def __init__(
         self,
         model: Model,
-        settings: StepSettings,
-        count: int,
-        seed: int | None,
-        start: str,
-        q: ArrayLike | None,
-        v: ArrayLike | None,
+        nu_bar: float = 0.1,
+        dt: float = 0.05,
+        *,
+        gamma: float = 0.1,
+        gamma_z: float | None = None,
+        metropolis: bool = True,
+        fixman: str = "force",
+        seed: int | None = 1,
+        q: ArrayLike | None = None,
+        v: ArrayLike | None = None,
         s: ArrayLike | None = None,
         u: ArrayLike | None = None,
+        start: str = "equilibrium",
+        substeps: int = 1,
+        method: str = "immp",
     ) -> None:
+        settings = StepSettings(nu_bar, dt, gamma, gamma_z, metropolis, fixman, substeps, method)
         seed, start = checks.seed(seed), checks.choice("start", start, STARTS)
-        integrator, draws = _affordable_integrator(model, settings, count), Draws(seed, count)
+        integrator, draws = _affordable_integrator(model, settings, self._count), Draws(seed, self._count)
         if start != "equilibrium":
             q = model._shape_at_start(start) if q is None else q
             v = np.zeros(model.shape) if v is None else v
@@ -144,68 +180,16 @@ class Sampler:
         """Write a checkpoint from which `load` resumes bit for bit. A failed write changes nothing."""
         write_checkpoint(path, self._replicas, self._changes, ensemble=self._takes_many)
 
-    @property
-    def q(self) -> Floats:
-        """A copy of the positions. An ensemble's state leads with the replica axis."""
-        return self._variable("q")
-
-    @property
-    def v(self) -> Floats:
-        """A copy of the velocities."""
-        return self._variable("v")
-
-    @property
-    def s(self) -> Floats:
-        """A copy of a curved model's scaled fast coordinates ξ(q)/ε."""
-        return self._variable("s")
-
-    @property
-    def u(self) -> Floats:
-        """A copy of the rates of change of `s`."""
-        return self._variable("u")
-
-    def _variable(self, name: str) -> Floats:
-        if name not in self._replicas.state:
-            raise AttributeError(f"this simulation of {type(self.model).__name__} carries no {name}")
-        values = self._replicas.integrator.variable(self._replicas.state, name)
-        return (values if self._takes_many else values[0]).copy()
+    @classmethod
+    def load(cls, path: str | os.PathLike[str], model: Model | None = None) -> Self:
+        """Resume from a checkpoint. A file holds no code, so a model of one's own must be passed again."""
+        sampler = cls.__new__(cls)
+        sampler._replicas, sampler._changes = read_checkpoint(path, model, ensemble=cls._takes_many)
+        return sampler
 
     @property
     def model(self) -> Model:
         return self._replicas.integrator.model
-
-    @property
-    def nu_bar(self) -> float:
-        return self._replicas.integrator.settings.nu_bar
-
-    @property
-    def dt(self) -> float:
-        return self._replicas.integrator.settings.dt
-
-    @property
-    def gamma(self) -> float:
-        return self._replicas.integrator.settings.gamma
-
-    @property
-    def gamma_z(self) -> float | None:
-        """As it was given: None while it follows `gamma`."""
-        return self._replicas.integrator.settings.gamma_z
-
-    @property
-    def metropolis(self) -> bool:
-        return self._replicas.integrator.settings.metropolis
-
-    @property
-    def fixman(self) -> str:
-        return self._replicas.integrator.settings.fixman
-
-    @property
-    def substeps(self) -> int:
-        return self._replicas.integrator.settings.substeps
-
-    @property
-    def method(self) -> str:
-        return self._replicas.integrator.settings.method
 
     @property
     def seed(self) -> int:

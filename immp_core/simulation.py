@@ -1,14 +1,6 @@
 """One trajectory of any model."""
 
-import os
-from typing import Self
-
-from numpy.typing import ArrayLike
-
-from immp_core.checkpoint import read_checkpoint
-from immp_core.integrators.base import StepSettings
 from immp_core.kernels.run_log import DRIFT
-from immp_core.models.base import Model
 from immp_core.recording import Recording
 from immp_core.sampler import Sampler
 from immp_core.trace import Trace
@@ -36,28 +28,6 @@ class Simulation(Sampler):
         method: How the model is stepped. "immp" is the only one.
     """
 
-    def __init__(
-        self,
-        model: Model,
-        nu_bar: float = 0.1,
-        dt: float = 0.05,
-        *,
-        gamma: float = 0.1,
-        gamma_z: float | None = None,
-        metropolis: bool = True,
-        fixman: str = "force",
-        seed: int | None = 1,
-        q: ArrayLike | None = None,
-        v: ArrayLike | None = None,
-        s: ArrayLike | None = None,
-        u: ArrayLike | None = None,
-        start: str = "equilibrium",
-        substeps: int = 1,
-        method: str = "immp",
-    ) -> None:
-        settings = StepSettings(nu_bar, dt, gamma, gamma_z, metropolis, fixman, substeps, method)
-        self._begin(model, settings, 1, seed, start, q, v, s, u)
-
     def run(self, steps: int, every: int = 1, keep_positions: bool = False) -> Trace:
         """Take `steps` more steps, recording a row after every `every` of them.
 
@@ -79,13 +49,6 @@ class Simulation(Sampler):
     def energy_drift(self) -> float:
         """The sum of βΔH over the steps accepted since the start or the last change."""
         return float(self._replicas.sums[0, DRIFT])
-
-    @classmethod
-    def load(cls, path: str | os.PathLike[str], model: Model | None = None) -> Self:
-        """Resume from a checkpoint. A file holds no code, so a `SymbolicModel` must be passed again."""
-        simulation = cls.__new__(cls)
-        simulation._replicas, simulation._changes = read_checkpoint(path, model, ensemble=False)
-        return simulation
 
     def __repr__(self) -> str:
         return f"<Simulation of {self._describe()}>"

@@ -1,21 +1,22 @@
 """The record of a run."""
 
+import re
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from immp_core.kernels.run_log import ACCEPTED, DIVERGED, OUTCOMES, STEPS
 from immp_core.support.arrays import Flags, Floats, Integers
-from immp_core.xarray_tree import to_tree
 
 if TYPE_CHECKING:
     import xarray
 
 # Stan and PyMC call a proposal divergent beyond this energy error.
 _DIVERGENT_ERROR = 1000.0
+_ROWS, _POSITION_AXES = ("chain", "draw"), ("particle", "axis")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -94,6 +95,8 @@ class Trace:
         `energy`, `energy_error`, `energy_drift`, each proposal's `acceptance_rate` and `diverging`, and
         `weight`, which ArviZ ignores. A name that a file could not hold is changed, and kept as `long_name`.
         """
+        import xarray
+
         lead = (slice(None),) if self.energy_error.ndim == 2 else (None,)
         error, weights, held = self.energy_error[lead], self.weights[lead], self._held
         if weights.size and weights.max() > weights.min():
@@ -117,9 +120,18 @@ class Trace:
             "steps": self.steps,
             "diverged": int(self.diverged),
         }
-        observed = {name: series[lead] for name, series in self._series.items()}
-        positions = None if self.positions is None else self.positions[lead]
-        return to_tree(self.time, observed, positions, statistics, attributes)
+        q = None if self.positions is None else self.positions[lead]
+        kept = {} if q is None else {"q": (_ROWS + _POSITION_AXES[: q.ndim - 2], q)}
+        names = _storable(self.observables, (*_ROWS, "time") + ("q", *_POSITION_AXES) * len(kept))
+        groups: dict[str, Any] = {
+            "posterior": {names[name]: (_ROWS, self[name][lead], {"long_name": name}) for name in self}
+            | kept,
+            "sample_stats": {name: (_ROWS, x) for name, x in statistics.items()},
+        }
+        places = {"chain": np.arange(len(error)), "draw": np.arange(len(self)), "time": ("draw", self.time)}
+        return xarray.DataTree.from_dict(
+            {name: xarray.Dataset(group, places, attributes) for name, group in groups.items()}
+        )
 
     def __getitem__(self, name: str) -> Floats:
         if name not in self._series:
@@ -139,3 +151,20 @@ class Trace:
             f"<Trace of {', '.join(self._series)}: {replicas}{self.steps:,} steps, {len(self):,} rows, "
             f"acceptance {self.acceptance_rate:.3f}{ending}>"
         )
+
+
+def _storable(names: tuple[str, ...], reserved: tuple[str, ...]) -> dict[str, str]:
+    """Give each name one that NetCDF and Zarr can hold. Those that they can are kept as they are."""
+    wanted = {}
+    for name in names:
+        plain = re.sub(r"[\\\x00-\x1f\x7f]|\s+$", "", re.sub(r"\s*/\s*", "_over_", name))
+        wanted[name] = plain if re.match(r"\w|[^\x00-\x7f]", plain) else f"_{plain}"
+    chosen = {name: name for name in names if wanted[name] == name and name not in reserved}
+    for name in names:
+        free = wanted[name]
+        while name not in chosen:
+            if free in reserved or free in chosen.values():
+                free += "_"
+            else:
+                chosen[name] = free
+    return chosen

@@ -61,8 +61,8 @@ def critical_dt(
     acceptance, seed = check_acceptance(acceptance), checks.seed(seed)
     samples = check_samples(check_model(model), samples)
     if isinstance(model, HarmonicChain):
-        return exact_critical_step(model, nu_bar, acceptance).dt
-    return StepFinder(model, samples, seed, fixman).find(nu_bar, acceptance).dt
+        return exact_critical_step(model, nu_bar, acceptance).value
+    return StepFinder(model, samples, seed, fixman).find(nu_bar, acceptance).value
 
 
 def tune(
@@ -90,7 +90,7 @@ def tune(
             return exact_critical_step(model, nu_bar, acceptance)
         return finder.find(nu_bar, acceptance)
 
-    ceiling = min(largest_penalty(model, lambda: finder.positions, seed, slowdown), model._largest_penalty)
+    ceiling = min(largest_penalty(finder.starts, slowdown), model._largest_penalty)
     steps = {0.0: step_at(0.0) if model.epsilon else (0.0, 0.0)}
     # Downwards, since the step is as flat below the penalties that act as it is above those that help.
     for rung in range(_MOST_RUNGS):

@@ -13,7 +13,7 @@ from immp_core.kernels.chain.twin import FOLDED_ARRAYS, WORK_ARRAYS, SharedBath,
 from immp_core.kernels.run_log import DRIFT
 from immp_core.recording import Clock, Recording, Replicas
 from immp_core.simulation import Simulation
-from immp_core.support.arrays import Floats
+from immp_core.support import Floats
 from immp_core.trace import Trace
 
 _LONGEST_LEG = 2**14

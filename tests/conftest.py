@@ -2,7 +2,6 @@
 
 import signal
 
-import pytest
 from hypothesis import settings
 
 # The first example of a property may compile a kernel, so there is no deadline.
@@ -11,10 +10,3 @@ settings.load_profile("immp")
 
 # A shell starts a background job with SIGINT ignored, and the tests of Ctrl-C would then never end.
 signal.signal(signal.SIGINT, signal.default_int_handler)
-
-
-def pytest_collection_modifyitems(items):
-    """A machine that stalls can outlast a live server's time limits. The summary lists each second try."""
-    for item in items:
-        if item.path.parent.name in ("browser", "hosting"):
-            item.add_marker(pytest.mark.flaky(reruns=1))

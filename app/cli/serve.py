@@ -5,11 +5,12 @@ import logging
 import os
 import re
 import sys
+from pathlib import Path
 
 from ..patches.targets import ChangedTargetError
 from ..server.names import listed_names, read_names
+from ..settings.locations import FILE_VARIABLE, FOLDER_VARIABLE
 from ..support.limits import limits
-from .files import adopt_files, declare_files
 
 _PREFIX = re.compile(r"(/[\w~-][\w.~-]*)*", re.ASCII)
 
@@ -32,7 +33,8 @@ def declare(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--warm", action="store_true", help="compile every kernel before listening")
     parser.add_argument("--show", action="store_true", help="open a browser")
-    declare_files(parser)
+    parser.add_argument("--settings", metavar="FILE", help=f"a saved setting to start from [{FILE_VARIABLE}]")
+    parser.add_argument("--lessons", metavar="DIR", help=f"a folder of your own lessons [{FOLDER_VARIABLE}]")
     parser.set_defaults(run=_serve)
 
 
@@ -55,11 +57,27 @@ def _hosts(text: str) -> list[str]:
         raise argparse.ArgumentTypeError(str(error)) from None
 
 
+def _adopt_files(options: argparse.Namespace) -> None:
+    """Pass the files on to the pages, by the environment. A fault in one is a ValueError."""
+    for variable, given in ((FOLDER_VARIABLE, options.lessons), (FILE_VARIABLE, options.settings)):
+        if given:
+            os.environ[variable] = str(Path(given).resolve())
+    # Imported late, since they load the whole library.
+    if folder := os.environ.get(FOLDER_VARIABLE):
+        from ..lessons.lesson import check_folder
+
+        check_folder(Path(folder))
+    if os.environ.get(FILE_VARIABLE):
+        from ..settings.file import served_settings
+
+        served_settings()
+
+
 def _serve(options: argparse.Namespace) -> int:
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s")
     try:
         limits()
-        adopt_files(options)
+        _adopt_files(options)
         hosts = listed_names() + options.allow_websocket_origin
     except ValueError as error:
         return _refuse(str(error))

@@ -6,27 +6,15 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any
 
-import immp_core as immp
-
 from ..catalog import CATALOG
+from ..live.scene import Scene
 from ..settings.declared import from_text, full_span_for, switch_from_text
 from ..support.numbers import AmbiguousError, Span, parse_number, quote, readable
-from .measures import MEASURES, slowdown, yes_or_no
+from .measures import MEASURES, yes_or_no
 from .task import HARMLESS, Condition
 
 _ONE_SIDED = re.compile(r"(?:(?P<least>at least|>=|≥)|at most|<=|≤) ?(?P<bound>.+)")
 _TWO_SIDED = re.compile(r"(?:from |between )?(.+?)(?: to | and |(?<=[\d%]) ?[-–—] ?(?=[\d.]))(.+)")
-_BOUND_NEEDS = ("n", "epsilon", "nu_bar", "dt")
-# The harmonic chain's measures that its settings decide, and those settings.
-_CLOSED_FORMS = {
-    "cfl_share": (_BOUND_NEEDS, lambda model, nu_bar, dt: dt / immp.cfl_bound(model, nu_bar=nu_bar)),
-    "acceptance": (
-        _BOUND_NEEDS,
-        lambda model, nu_bar, dt: immp.expected_acceptance(model, nu_bar=nu_bar, dt=dt),
-    ),
-    "slow_slowdown": (_BOUND_NEEDS[:3], lambda model, nu_bar, _: slowdown(model, nu_bar, 1)),
-    "fast_slowdown": (_BOUND_NEEDS[:3], lambda model, nu_bar, _: slowdown(model, nu_bar, -1)),
-}
 
 
 def read_condition(name: str, text: str, scene: Mapping[str, Any], free: Collection[str]) -> Condition:
@@ -135,11 +123,15 @@ def _obstacle(condition: Condition, scene: Mapping[str, Any], free: Collection[s
         return "the twin is off in this scene"
     if name == "blown_up" and condition.low and scene["metropolis"] and "metropolis" not in free:
         return "the Metropolis test rejects such steps; put “metropolis: off” in the scene"
-    if (entry := CATALOG[scene["model"]]).closed_forms and name in _CLOSED_FORMS:
-        needs, formula = _CLOSED_FORMS[name]
-        if not set(needs) & set(free):
-            value = float(formula(entry.model(scene), scene["nu_bar"], scene["dt"]))
-            if not condition.low <= value <= condition.high:
-                shown = MEASURES[name].show(value)
-                return f"it is {shown} in this scene; name one of {', '.join(needs)} in a line “change: …”"
+    measure = MEASURES.get(name)
+    if (
+        measure
+        and measure.closed_form
+        and CATALOG[scene["model"]].closed_forms
+        and not set(measure.needs) & set(free)
+    ):
+        value = measure.closed_form(Scene(scene))
+        if not condition.low <= value <= condition.high:
+            cure = f"name one of {', '.join(measure.needs)} in a line “change: …”"
+            return f"it is {measure.show(value)} in this scene; {cure}"
     return None

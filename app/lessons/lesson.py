@@ -9,7 +9,7 @@ from ..catalog import CATALOG
 from ..settings.declared import NAMES, VIEW, Settings, controls_for
 from ..settings.file import read_values
 from ..settings.locations import files_in, lesson_files
-from ..support.documents import FileError, FilePart, read_document, unknown, warn
+from ..support.documents import FileError, FilePart, read_document, read_file, unknown, warn
 from . import markup
 from .conditions import is_idle, read_condition
 from .measures import MEASURES
@@ -59,19 +59,10 @@ def check_folder(folder: Path) -> None:
 
 
 def load_lesson(path: Path) -> Lesson:
-    try:
-        status = path.stat()
-        return _load(path, status.st_mtime_ns, status.st_size)
-    except OSError as error:
-        raise FileError(f"{path.name} cannot be read: {error.strerror}") from None
+    return read_lesson(read_file(path, _LARGEST_FILE), path.name)
 
 
-@lru_cache(maxsize=256)
-def _load(path: Path, *_version: int) -> Lesson:
-    with path.open("rb") as file:
-        return read_lesson(file.read(_LARGEST_FILE + 1), path.name)
-
-
+@lru_cache(maxsize=64)
 def read_lesson(data: bytes, file: str) -> Lesson:
     names = ("format", "title", "steps")
     prepare = partial(quote_prose, file=file, names=(*names, *_STEP_NAMES))

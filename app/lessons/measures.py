@@ -11,6 +11,7 @@ import immp_core as immp
 from ..catalog import CATALOG, models_where
 from ..live.chain import ChainRun
 from ..live.run import Run
+from ..live.scene import Scene
 from ..support.numbers import Span, percent, readable
 
 _LARGEST_RATE_ERROR = 0.01
@@ -29,6 +30,9 @@ class Measure:
     span: Span = _POSITIVE
     #: For a share: the largest that a task would give as a fraction rather than in percent.
     usual_share: float | None = None
+    #: Its value for a model with closed forms, and the settings that decide it.
+    closed_form: Callable[[Scene], float] | None = None
+    needs: tuple[str, ...] = ("n", "epsilon", "nu_bar", "dt")
 
 
 def _acceptance(run: Run) -> float | None:
@@ -55,13 +59,12 @@ def _bias(run: Run) -> float | None:
     return float(np.abs(excess).sum() + abs(excess.sum())) / 2
 
 
-def slowdown(model: immp.Model, nu_bar: float, mode: int) -> float:
-    plain, penalised = (immp.frequencies(model, nu, modes=[mode]) for nu in (0, nu_bar))
-    return float(plain[0] / penalised[0])
+def _slowdown(label: str, mode: int) -> Measure:
+    def of(scene: Scene) -> float:
+        plain, penalised = (immp.frequencies(scene.model, nu, modes=[mode]) for nu in (0, scene.nu_bar))
+        return float(plain[0] / penalised[0])
 
-
-def _slowdown(mode: int) -> Callable[[Run], float]:
-    return lambda run: slowdown(run.scene.model, run.scene.nu_bar, mode)
+    return Measure(label, lambda run: of(run.scene), _times, _HARMONIC, _FACTOR, None, of, Measure.needs[:3])
 
 
 def _twin_gap(run: ChainRun) -> float | None:
@@ -98,10 +101,19 @@ _HARMONIC = models_where(lambda entry: entry.closed_forms)
 
 MEASURES = {
     "acceptance": Measure(
-        "Accepted", _acceptance, lambda share: f"{readable(100 * share)} %", span=Span(0, 1), usual_share=1
+        "Accepted",
+        _acceptance,
+        lambda share: f"{readable(100 * share)} %",
+        span=Span(0, 1),
+        usual_share=1,
+        closed_form=lambda scene: immp.expected_acceptance(scene.model, scene.nu_bar, scene.dt),
     ),
     "cfl_share": Measure(
-        "δt over the CFL bound", lambda run: run.scene.dt / run.bound, percent, usual_share=10
+        "δt over the CFL bound",
+        lambda run: run.scene.dt / run.bound,
+        percent,
+        usual_share=10,
+        closed_form=lambda scene: scene.dt / immp.cfl_bound(scene.model, scene.nu_bar),
     ),
     "blown_up": Measure("Blown up", lambda run: run.failure is not None, yes_or_no),
     "steps": Measure("Steps since the last change", lambda run: run.steps, _count, span=_COUNT),
@@ -123,7 +135,7 @@ MEASURES = {
         _CHAINS,
         _COUNT,
     ),
-    "slow_slowdown": Measure("Longest wave slowed", _slowdown(1), _times, _HARMONIC, _FACTOR),
-    "fast_slowdown": Measure("Shortest ripple slowed", _slowdown(-1), _times, _HARMONIC, _FACTOR),
+    "slow_slowdown": _slowdown("Longest wave slowed", 1),
+    "fast_slowdown": _slowdown("Shortest ripple slowed", -1),
     "twin_gap": Measure("Gap to the twin", _twin_gap, percent, _HARMONIC, usual_share=2),
 }

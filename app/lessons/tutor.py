@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from ..live.run import Run
+from ..live.scene import Scene
 from ..settings.declared import Settings
 from ..settings.locations import lesson_files
 from ..support.documents import FileError
@@ -25,6 +26,12 @@ def with_scene(values: Mapping[str, Any]) -> dict[str, Any]:
     return {**find_step(place.lesson, place.step).task.scene, **values}
 
 
+def unjudged(scene: Scene, why: str) -> dict[str, Any] | None:
+    """In place of a verdict on the open lesson's task."""
+    place = {"lesson": scene["lesson"], "step": scene["step"]}
+    return {**place, "met": False, "lines": [], "note": why} if scene["lesson"] else None
+
+
 def judge(run: Run) -> dict[str, Any] | None:
     """How the open step's task stands. The browser keeps track of the tasks that were passed."""
     lesson, step = run.scene["lesson"], run.scene["step"]
@@ -33,7 +40,7 @@ def judge(run: Run) -> dict[str, Any] | None:
     try:
         task = find_step(lesson, step).task
     except ValueError as error:
-        return {"lesson": lesson, "step": step, "met": False, "lines": [], "note": f"Not checked: {error}."}
+        return unjudged(run.scene, f"Not checked: {error}.")
     return {"lesson": lesson, "step": step, **task.verdict(run)}
 
 

@@ -51,73 +51,59 @@ def _batch_size(model: immp.Model, cost: int) -> int:
 
 @lru_cache(maxsize=4096)
 def _measure(
-    model: immp.Model, nu_bar: float, dt: tuple[float, ...], fixman: str, samples: int, seed: int
+    model: immp.Model, nu_bar: float, fixman: str, dt: tuple[float, ...], samples: int, seed: int
 ) -> tuple[Floats, Floats]:
     """Cached, so that a class that opens one link measures it once."""
-    found = immp.measure_acceptance(
-        model, nu_bar=nu_bar, dt=np.array(dt), fixman=fixman, samples=samples, seed=seed
-    )
+    found = immp.measure_acceptance(model, nu_bar, dt, fixman=fixman, samples=samples, seed=seed)
     return np.asarray(found.rate), np.asarray(found.error)
 
 
-def _refine(
-    model: immp.Model, nu_bar: float, dt: Floats, fixman: str, samples: int, seed: int, error: float
-) -> Iterator[AcceptanceCurve]:
-    """Ever better estimates from independent batches, until all are good to `error`."""
-    total, variance = np.zeros_like(dt), np.zeros_like(dt)
-    for count in range(1, 10_000):
-        rates, errors = _measure(model, nu_bar, tuple(dt), fixman, samples, seed + count)
-        total, variance = total + rates, variance + errors**2
-        curve = AcceptanceCurve(dt, total / count, np.sqrt(variance) / count)
-        yield curve
-        allowed = error * (_LENIENCY if RUNNING.crowded else 1)
-        if count * samples >= _FEWEST_SAMPLES and curve.error.max() <= allowed:
-            return
-
-
-class MeasuredRate(Measurement):
-    """The acceptance rate at one step."""
-
-    def __init__(self, model: immp.Model, nu_bar: float, dt: float, fixman: str, seed: int) -> None:
+class _MeasuredAcceptance(Measurement):
+    def __init__(self, model: immp.Model, nu_bar: float, fixman: str) -> None:
         super().__init__()
         self.result: AcceptanceCurve | None = None
-        self._estimates = _refine(
-            model, nu_bar, np.array([dt]), fixman, _batch_size(model, 25_000), seed << 16, _TARGET_ERROR
-        )
+        self._model, self._sampler = model, (model, nu_bar, fixman)
 
-    def work(self) -> Iterator[None]:
-        for estimate in self._estimates:
-            self.result = estimate
-            if self.spent > _MOST_SECONDS:
+    def _refine(self, dt: Floats, samples: int, seed: int, error: float) -> Iterator[None]:
+        """Publish ever better estimates from independent batches, until all are good to `error`."""
+        total, variance = np.zeros_like(dt), np.zeros_like(dt)
+        for count in range(1, 10_000):
+            rates, errors = _measure(*self._sampler, tuple(dt), samples, seed + count)
+            total, variance = total + rates, variance + errors**2
+            self.result = curve = AcceptanceCurve(dt, total / count, np.sqrt(variance) / count)
+            allowed = error * (_LENIENCY if RUNNING.crowded else 1)
+            if self.spent > _MOST_SECONDS or (
+                count * samples >= _FEWEST_SAMPLES and curve.error.max() <= allowed
+            ):
                 return
             yield
 
 
-class MeasuredCurve(Measurement):
+class MeasuredRate(_MeasuredAcceptance):
+    """The acceptance rate at one step."""
+
+    def __init__(self, model: immp.Model, nu_bar: float, dt: float, fixman: str, seed: int) -> None:
+        super().__init__(model, nu_bar, fixman)
+        self._dt, self._seed = np.array([dt]), seed << 16
+
+    def work(self) -> Iterator[None]:
+        yield from self._refine(self._dt, _batch_size(self._model, 25_000), self._seed, _TARGET_ERROR)
+
+
+class MeasuredCurve(_MeasuredAcceptance):
     """Finds where the acceptance falls by a coarse scan of every δt, then measures that stretch."""
 
     patience = 0.1
 
-    def __init__(self, model: immp.Model, nu_bar: float, fixman: str) -> None:
-        super().__init__()
-        self.result: AcceptanceCurve | None = None
-        self._model, self._nu_bar, self._fixman = model, nu_bar, fixman
-
     def work(self) -> Iterator[None]:
-        model, nu_bar, fixman = self._model, self._nu_bar, self._fixman
         scan = np.geomspace(1e-13, 100, 31)
-        rates, _ = _measure(model, nu_bar, tuple(scan), fixman, min(32, _batch_size(model, 4000)), 0)
+        rates, _ = _measure(*self._sampler, tuple(scan), min(32, _batch_size(self._model, 4000)), 0)
         yield
         falling, fallen = np.flatnonzero(rates < 0.97), np.flatnonzero(rates < 0.05)
         low = scan[max(falling[0] - 2, 0)] if len(falling) else scan[-4]
         high = scan[fallen[0]] if len(fallen) else scan[-1]
         dt = np.geomspace(low, max(high, 10 * low), 22)
-        samples = min(128, _batch_size(model, 6400))
-        for estimate in _refine(model, nu_bar, dt, fixman, samples, 0, _CURVE_ERROR):
-            self.result = estimate
-            if self.spent > _MOST_SECONDS:
-                return
-            yield
+        yield from self._refine(dt, min(128, _batch_size(self._model, 6400)), 0, _CURVE_ERROR)
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,7 +130,7 @@ def _exact_column(model: immp.Model, nu_bar: float, dt: tuple[float, ...]) -> tu
 def _measured_column(model: immp.Model, nu_bar: float, dt: tuple[float, ...]) -> tuple[Floats, float]:
     samples = min(128, _batch_size(model, 6400))
     bound = immp.cfl_bound(model, nu_bar=nu_bar, q=entry_of(model).stiffest(model))
-    return _measure(model, nu_bar, dt, "force", samples, 0)[0], bound
+    return _measure(model, nu_bar, "force", dt, samples, 0)[0], bound
 
 
 class StabilityGrid(Measurement):

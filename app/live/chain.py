@@ -11,9 +11,8 @@ import immp_core as immp
 from immp_core.support import Floats, clock
 
 from .acceptance import AcceptanceCurve, StabilityGrid, exact_curve
-from .hand import Hand
+from .hand import Hand, Relaxation
 from .measurements import Measurement
-from .relaxation import Relaxation
 from .run import Run
 from .scene import Scene
 from .twin import Twin
@@ -86,6 +85,19 @@ class ChainRun(Run):
             self.hand.held = None
         super().retune(scene)
 
+    def touch(self, kind: str, place: int, height: float) -> None:
+        if self.failure:
+            self.restart()
+        self.hand.held = None
+        if kind == "hold":
+            self.hand.hold(place, height, self.scene["magnify"])
+        elif kind == "pluck":
+            self.hand.pluck(place, height, self.scene["magnify"])
+            self.begin()
+        elif kind == "excite":
+            self.hand.excite(place)
+            self.begin()
+
     def _prepare(self) -> None:
         model, nu_bar = self.scene.model, self.scene.nu_bar
         self._recent_bounds: deque[tuple[float, float | None]] = deque(maxlen=_BOUNDS_REMEMBERED)
@@ -112,10 +124,6 @@ class ChainRun(Run):
     @property
     def verlet_curve(self) -> AcceptanceCurve | None:
         return super().verlet_curve if self.local else exact_curve(self.scene.model, 0.0)
-
-    @property
-    def gaussian_curve(self) -> AcceptanceCurve | None:
-        return None if self.local else exact_curve(self.scene.model, self.scene.nu_bar, "gaussian")
 
     @property
     def acceptance(self) -> float | None:
@@ -166,5 +174,5 @@ class ChainRun(Run):
             "δt was too long for a hard collision between particles" if self.local else super()._cause(trace)
         )
 
-    def _caution(self) -> str:
-        return self._relaxation.sentence or super()._caution()
+    def caution(self) -> str:
+        return self._relaxation.sentence or super().caution()

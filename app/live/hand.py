@@ -1,14 +1,81 @@
-"""A hand on a live chain: holds it, plucks it, or excites a mode."""
+"""A hand on a live chain: what it does, and how long that keeps the chain out of equilibrium."""
+
+import math
 
 import numpy as np
 
 import immp_core as immp
 from immp_core.support import Floats
 
+from ..catalog import entry_of
 from ..support.numbers import readable
-from .gestures import excite, pulled
 from .journal import Journal
-from .relaxation import Relaxation
+
+# 1/ω of the whole chain in its confinement.
+_SLOWEST_TIME = 1.6
+_DECAYS_TO_FORGET = 10
+
+
+class Relaxation:
+    """`sentence` tells of the last disturbance, until the thermostat has had time to undo it."""
+
+    def __init__(self) -> None:
+        self.sentence = ""
+        self._decays = 0.0
+
+    def disturb(self, sentence: str) -> None:
+        self.sentence, self._decays = sentence, 0.0
+
+    def advance(self, sim: immp.Simulation, trace: immp.Trace) -> None:
+        if self.sentence:
+            # A rejected step moves nothing.
+            self._decays += _slowest_rate(sim) * sim.dt * trace.steps * trace.acceptance_rate
+            if self._decays > _DECAYS_TO_FORGET:
+                self.sentence = ""
+
+
+def _slowest_rate(sim: immp.Simulation) -> float:
+    chain, gamma = sim.model, sim.gamma
+    nu = sim.nu_bar / chain.epsilon
+    # A mode's friction is the mean of γ and γ_z, weighted by its true and its added mass.
+    added = (2 * chain.shape[0] * nu) ** 2
+    on_ripples = gamma if sim.gamma_z is None else (gamma + sim.gamma_z * added) / (1 + added)
+    weakest, strongest = sorted((gamma, on_ripples))
+    # The double well's bonds are slack, so only the confinement pulls on the heavy longest wave.
+    is_harmonic = entry_of(chain).closed_forms
+    slowest = math.hypot(_SLOWEST_TIME, sim.nu_bar if is_harmonic else _SLOWEST_TIME * math.pi * nu)
+    # Strong friction slows the return too: a mode of frequency ω then creeps back at the rate ω²/γ.
+    return weakest and min(weakest, 1 / (strongest * slowest**2))
+
+
+# "Copy as Python" prints these two functions, so they use only `np` and `immp`.
+def pulled(sim: immp.Simulation, particle: int, position: float) -> np.ndarray:
+    """The chain's shape with one particle, counted from 1, pulled to a position."""
+    q, chain, at = sim.q, sim.model, particle - 1
+    if not isinstance(chain, immp.HarmonicChain):
+        # Stretched bonds pull nothing along, and squeezed ones push the particles ahead.
+        if position > q[at]:
+            q[at:] = np.maximum(q[at:], position)
+        else:
+            q[: at + 1] = np.minimum(q[: at + 1], position)
+        return q
+    # The springs take up some tens of kT; past that the whole chain follows.
+    pull, reach = position - q[at], 3 * chain.epsilon / np.sqrt(chain.beta)
+    bend = np.clip(pull, -reach, reach)
+    return q + (pull - bend) + bend * np.exp(-(((np.arange(len(q)) - at) / (0.15 * len(q))) ** 2))
+
+
+def excite(sim: immp.Simulation, k: int) -> None:
+    """Put from 3 to 50 kT into cosine mode k: enough to be seen, and too little to stall Metropolis."""
+    chain, energy = sim.model, min(50, 3 + 5 * k)
+    assert isinstance(chain, immp.HarmonicChain | immp.DoubleWellChain)
+    wave = np.cos(np.pi * k * (np.arange(chain.n) + 0.5) / chain.n)
+    wave *= np.sqrt(2 * energy / chain.beta / np.mean(wave**2))
+    springs = (2 * chain.n * np.sin(np.pi * k / (2 * chain.n)) / chain.epsilon) ** 2
+    if isinstance(chain, immp.HarmonicChain):
+        sim.set_state(q=0.5 + wave / np.sqrt(springs + chain.confinement), v=np.zeros(chain.n))
+    else:
+        sim.set_state(v=wave / np.sqrt(1 + sim.nu_bar**2 * springs))
 
 
 class Hand:

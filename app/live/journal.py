@@ -35,6 +35,8 @@ class Journal:
             raise ValueError(f"this run would take more than {MOST_LINES:,} lines; press Reset to begin anew")
         head = f"# Repeats a run of IMMP Explorer {version('immp-explorer')} from its last reset.\n"
         head += "import numpy as np\n\n" * bool(self._helpers) + "import immp_core as immp\n"
+        if not hasattr(immp, (kind := type(self._arguments["model"])).__name__):
+            head += f"from {kind.__module__} import {kind.__name__}\n"
         body = [*self._lines, *self._running("trace = sim.run"), "print(sim)", ""]
         return ("\n\n" if self._helpers else "\n").join(
             [head, *map(inspect.getsource, self._helpers), "\n".join(body)]
@@ -52,5 +54,5 @@ def _listed(arguments: Mapping[str, Any]) -> str:
 
 def _literal(value: Any) -> str:
     if isinstance(value, immp.Model):
-        return f"immp.{value!r}"
+        return f"immp.{value!r}" if hasattr(immp, type(value).__name__) else repr(value)
     return 'float("inf")' if value == math.inf else repr(value).replace("'", '"')

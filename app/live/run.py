@@ -12,13 +12,10 @@ from .acceptance import AcceptanceCurve, MeasuredCurve, MeasuredRate
 from .histograms import HistogramEnsemble
 from .journal import Journal
 from .measurements import Measurements
-from .sampling import assess
 from .scene import Scene
-from .status import Facts, Status, describe
 
 _ROWS_A_FRAME = 4
 _HISTORY_ROWS = 720
-_SAFE_ACCEPTANCE = 0.95
 
 
 class Run:
@@ -44,11 +41,8 @@ class Run:
 
     def restart(self) -> None:
         scene = self.scene
-        arguments = {
-            **scene.dynamics,
-            "seed": scene["seed"],
-            "start": scene.values.get("start", "equilibrium"),
-        }
+        start = scene.values.get("start", "equilibrium")
+        arguments = {**scene.dynamics, "seed": scene["seed"], "start": start}
         self.sim = immp.Simulation(scene.model, **arguments)
         self.journal = Journal(scene.model, arguments)
         self.shown = False
@@ -118,10 +112,6 @@ class Run:
         return self._verlet_curve.result if self._verlet_curve else None
 
     @property
-    def gaussian_curve(self) -> AcceptanceCurve | None:
-        return None
-
-    @property
     def acceptance(self) -> float | None:
         """The best figure at hand for the acceptance rate at equilibrium."""
         return None if self.rate.result is None else float(self.rate.result.rate[0])
@@ -156,23 +146,7 @@ class Run:
     def _cause(self, trace: immp.Trace) -> str:
         return "δt was too long for the stiffest state that the system met"
 
-    def _caution(self) -> str:
+    def caution(self) -> str:
+        """A sentence on what else keeps the samples from being vouched for."""
         unknown = self.rate.failed and self.acceptance is None
         return "The acceptance rate could not be measured." if unknown else ""
-
-    def status(self) -> Status:
-        scene = self.scene
-        facts = Facts(
-            dt=scene.dt,
-            nu_bar=scene.nu_bar,
-            metropolis=scene["metropolis"],
-            bound=self.bound,
-            verlet_bound=self.verlet_bound,
-            local=self.local,
-            acceptance=self.acceptance,
-            safe_dt=self.curve.step_at(_SAFE_ACCEPTANCE) if self.curve else None,
-            failure=self.failure,
-            sampling=assess(scene, self.sampled, scene.dt / self.bound, self.acceptance),
-            caution=self._caution(),
-        )
-        return describe(facts)

@@ -2,14 +2,24 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import immp_core as immp
+from immp_core.methods import METHODS
 
 from ..catalog import CATALOG, Entry
-from .status import Status
+
+
+@dataclass(frozen=True)
+class Status:
+    """`remedy` holds the settings that the button labelled `offer` makes."""
+
+    level: Literal["good", "warning", "failure"]
+    sentence: str
+    offer: str | None = None
+    remedy: dict[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -33,7 +43,7 @@ class Scene:
             sentence = "Halted: the Fixman term is to go in the Metropolis test, which is off."
             return Status("failure", sentence, "Turn Metropolis on", {"metropolis": True})
         try:
-            _ = self.model
+            METHODS[self["method"]].integrator_of(self.model)
         except ValueError as error:
             return Status("failure", f"Halted: with these settings, {error}.")
         return None
@@ -74,12 +84,6 @@ class Scene:
     @property
     def dynamics(self) -> dict[str, Any]:
         """The arguments that `Simulation`, its `update` and `Ensemble` share."""
-        gamma, gamma_z = (self["gamma"], self["gamma_z"]) if self["thermostat"] else (0.0, 0.0)
-        return {
-            "nu_bar": self.nu_bar,
-            "dt": self.dt,
-            "gamma": gamma,
-            "gamma_z": gamma_z,
-            "metropolis": self["metropolis"],
-            "fixman": self.fixman,
-        }
+        friction = {name: self[name] if self["thermostat"] else 0.0 for name in ("gamma", "gamma_z")}
+        test = {"metropolis": self["metropolis"], "fixman": self.fixman}
+        return {"method": self["method"], "nu_bar": self.nu_bar, "dt": self.dt, **friction, **test}

@@ -1,104 +1,112 @@
-"""The one sentence that says what is going on."""
+"""The one sentence that says what is going on, and whether the run samples the equilibrium law."""
 
-from dataclasses import dataclass, field
-from typing import Any, Literal
+import math
+from collections.abc import Iterator
+from typing import Literal
 
 from ..support.numbers import percent, readable, round_down
+from .run import Run
+from .scene import Scene, Status
 
 _SMALLEST_STEP = 1e-7
+_SAFE_ACCEPTANCE = 0.95
 _MOST_FAULTS_TOLD = 2
 # Without Metropolis, the bias is slight below this share of the CFL bound: variances are within 1 %.
-SLIGHT_SHARE = 0.099
+_SLIGHT_SHARE = 0.099
+# Where the CFL bound is only local, the bias of the step is slight if Metropolis would accept this much.
+_SLIGHT_ACCEPTANCE = 0.999
 
 
-@dataclass(frozen=True)
-class Status:
-    """`remedy` holds the settings that the button labelled `offer` makes."""
-
-    level: Literal["good", "warning", "failure"]
-    sentence: str
-    offer: str | None = None
-    remedy: dict[str, Any] = field(default_factory=dict)
-
-
-@dataclass(frozen=True)
-class Sampling:
-    """What the status says of the law that a run samples."""
-
-    # Why the law is wrong, the gravest first.
-    faults: tuple[str, ...] = ()
-    # Why it may be.
-    doubt: str = ""
-    # A sentence on a law that is right, or very nearly.
-    proviso: str = ""
-
-
-@dataclass(frozen=True)
-class Facts:
-    dt: float
-    nu_bar: float
-    metropolis: bool
-    bound: float
-    verlet_bound: float | None
-    # A local bound holds only at the present state, and so moves with it.
-    local: bool
-    acceptance: float | None
-    safe_dt: float | None
-    failure: str | None
-    sampling: Sampling
-    # A sentence on what else keeps the samples from being vouched for.
-    caution: str
-
-
-def describe(facts: Facts) -> Status:
-    share = facts.dt / facts.bound
-    bound = "the local CFL bound" if facts.local else "the CFL bound"
+def describe(run: Run) -> Status:
+    share, metropolis, caution = run.scene.dt / run.bound, run.scene["metropolis"], run.caution()
+    bound = "the local CFL bound" if run.local else "the CFL bound"
     step = (
         f"δt is {_compare(share)} {bound}"
         if share
         else "nothing is left to oscillate, so there is no CFL bound"
     )
-    if facts.failure:
-        cause = f"{step}, so the fastest mode grew at every step" if share >= 1 else facts.failure
-        return _with_remedy("failure", f"Blown up: {cause}.", facts)
-
-    accepted = 1.0 if facts.acceptance is None or not facts.metropolis else facts.acceptance
-    if accepted < 0.02:
+    if run.failure:
+        cause = f"{step}, so the fastest mode grew at every step" if share >= 1 else run.failure
+        return _with_remedy("failure", f"Blown up: {cause}.", run)
+    accepted = 1.0 if run.acceptance is None else run.acceptance
+    if metropolis and accepted < 0.02:
         stuck = f"Stuck: {step}, and Metropolis rejects nearly every step."
-        return _with_remedy("failure", _joined(stuck, facts.caution), facts)
-    sampling = facts.sampling
-    law = _sentence_on(sampling)
-    if accepted < 0.6:
-        exact = ", and" if law or facts.caution else "; sampling is exact, but"
+        return _with_remedy("failure", _joined(stuck, caution), run)
+    wrong = _wrong_law(run)
+    law = f"It {wrong}." if wrong else _proviso(run.scene)
+    if metropolis and accepted < 0.6:
+        exact = ", and" if law or caution else "; sampling is exact, but"
         head = f"Slowed: {step}{exact} {percent(1 - accepted)} of steps are rejected."
-    elif share >= 1 and not facts.local:
-        outcome = "only Metropolis holds the chain together" if facts.metropolis else "the fastest mode grows"
+    elif share >= 1 and not run.local:
+        outcome = "only Metropolis holds the chain together" if metropolis else "the fastest mode grows"
         head = f"Unstable: {step}; {outcome}."
-    elif not facts.metropolis and facts.acceptance is not None and facts.acceptance < 0.6:
+    elif accepted < 0.6:
         head = f"Biased: {step}."
-    elif sampling.faults or sampling.doubt:
-        return Status("warning", _joined(f"Stable, but i{law[1:]}", facts.caution))
+    elif wrong:
+        return Status("warning", _joined(f"Stable, but it {wrong}.", caution))
     else:
-        sentence = _joined(f"Stable: {step}{_gain(facts)}.", law, facts.caution)
-        return Status("warning" if facts.caution else "good", sentence)
-    return _with_remedy("warning", _joined(head, law, facts.caution), facts)
+        return Status("warning" if caution else "good", _joined(f"Stable: {step}{_gain(run)}.", law, caution))
+    return _with_remedy("warning", _joined(head, law, caution), run)
 
 
-def _sentence_on(sampling: Sampling) -> str:
-    if sampling.faults:
-        return f"It samples the wrong law: {'; '.join(sampling.faults[:_MOST_FAULTS_TOLD])}."
-    if sampling.doubt:
-        return f"It may sample the wrong law: {sampling.doubt}."
-    return sampling.proviso and f"{sampling.proviso}."
+def _wrong_law(run: Run) -> str:
+    """Why the law is wrong, the gravest first, or else why it may be."""
+    scene, faults = run.scene, list(_faults_of(run.scene))
+    if not scene["metropolis"] and (bias := _step_bias(run)):
+        faults.append(bias)
+    if not faults and (miss := max((found.miss for found in run.sampled.histograms.values()), default=0)):
+        cause = "" if scene["metropolis"] else "Metropolis is off, and "
+        faults.append(f"{cause}a histogram is {miss:.0f} standard errors off its exact law")
+    if faults:
+        return f"samples the wrong law: {'; '.join(faults[:_MOST_FAULTS_TOLD])}"
+    # Friction on one mass alone does not reach a chain's centre, a molecule's spin, or s at ε = 0.
+    gamma, gamma_z = scene.frictions
+    if gamma == 0:
+        return "may sample the wrong law: with γ = 0 the thermostat misses the slow motion"
+    if gamma_z == 0 and scene["epsilon"] == 0 and scene.nu_bar < math.inf:
+        return "may sample the wrong law: with γ_z = 0 the thermostat misses the fast motion"
+    return ""
 
 
-def _gain(facts: Facts) -> str:
-    if facts.nu_bar == 0:
+def _faults_of(scene: Scene) -> Iterator[str]:
+    """Those that no shorter step would cure."""
+    if not scene.has_friction:
+        yield f"with no {'friction' if scene['thermostat'] else 'thermostat'} it keeps one energy"
+    if scene.fixman == "none" and scene.nu_bar > 0:
+        yield "the Fixman term is off"
+    if scene.nu_bar == math.inf:
+        if scene.values.get("pinch"):
+            yield "a rigid constraint cannot feel the pinch"
+        elif scene["epsilon"] > 0:
+            yield "rigid constraints freeze the vibrations"
+
+
+def _step_bias(run: Run) -> str:
+    """Empty if it is slight."""
+    share = run.scene.dt / run.bound
+    if (run.acceptance or 0) >= _SLIGHT_ACCEPTANCE if run.local else share <= _SLIGHT_SHARE:
+        return ""
+    if share < 1 and not run.local:
+        return f"with Metropolis off, variances are up to {percent(1 / (1 - share**2) - 1)} too large"
+    return "Metropolis is off, so the step biases it"
+
+
+def _proviso(scene: Scene) -> str:
+    """On a law that is right, or very nearly."""
+    weighted = scene.fixman == "reweight" and scene.nu_bar > 0
+    return _joined(
+        "" if scene["metropolis"] else "With Metropolis off the law is slightly biased.",
+        "Raw samples are biased: only with their weights do they follow the law." if weighted else "",
+    )
+
+
+def _gain(run: Run) -> str:
+    if run.scene.nu_bar == 0:
         return "; with no penalty this is plain Verlet"
-    if facts.verlet_bound is None:
+    if run.verlet_bound is None:
         return "; at ε = 0 Verlet could not take a step"
-    against = f"{_compare(facts.dt / facts.verlet_bound)} Verlet’s"
-    return f", and {against}" if facts.dt / facts.bound else f"; δt is {against}"
+    against = f"{_compare(run.scene.dt / run.verlet_bound)} Verlet’s"
+    return f", and {against}" if run.scene.dt / run.bound else f"; δt is {against}"
 
 
 def _joined(*sentences: str) -> str:
@@ -109,12 +117,13 @@ def _compare(ratio: float) -> str:
     return f"{percent(ratio)} of" if ratio < 2 else f"{readable(ratio, 2)} times"
 
 
-def _with_remedy(level: Literal["warning", "failure"], sentence: str, facts: Facts) -> Status:
-    step = min(facts.safe_dt or facts.bound / 10, facts.dt / 2)
-    if not (facts.metropolis or facts.local):
-        step = min(step, max(SLIGHT_SHARE * facts.bound, _SMALLEST_STEP))
+def _with_remedy(level: Literal["warning", "failure"], sentence: str, run: Run) -> Status:
+    safe = run.curve and run.curve.step_at(_SAFE_ACCEPTANCE)
+    step = min(safe or run.bound / 10, run.scene.dt / 2)
+    if not (run.scene["metropolis"] or run.local):
+        step = min(step, max(_SLIGHT_SHARE * run.bound, _SMALLEST_STEP))
     if step >= _SMALLEST_STEP:
         step = round_down(step)
         return Status(level, sentence, f"Use a stable step, δt = {readable(step)}", {"dt": step})
-    remedy = {"nu_bar": max(facts.nu_bar, 0.1), "dt": 1e-6}
+    remedy = {"nu_bar": max(run.scene.nu_bar, 0.1), "dt": 1e-6}
     return Status(level, f"{sentence} No step on the slider is small enough.", "Add a penalty", remedy)

@@ -1,9 +1,10 @@
-"""Lets a function see each request before Panel's routes do."""
+"""Changes to how requests are routed."""
 
 from collections.abc import Callable
 from typing import Any
 
 from bokeh.server.tornado import BokehTornado
+from bokeh.server.urls import per_app_patterns
 from tornado.httputil import HTTPServerRequest
 from tornado.web import Application, RequestHandler
 
@@ -23,3 +24,12 @@ def divert_requests(divert: Callable[[BokehTornado, HTTPServerRequest], Diversio
         return Application.find_handler(server, request, **more)
 
     BokehTornado.find_handler = find_handler  # type: ignore[method-assign,assignment]
+
+
+def use_socket_handler(handler: type[RequestHandler]) -> None:
+    """For the servers that are made from now on."""
+    routes: list[Any] = per_app_patterns
+    require(
+        "check a websocket's origin", [] if any(route[0] == "/ws" for route in routes) else ["the route /ws"]
+    )
+    routes[:] = [(path, handler if path == "/ws" else own, *more) for path, own, *more in routes]

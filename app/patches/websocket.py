@@ -31,15 +31,6 @@ def check_websocket() -> None:
     require("limit what a browser sends", lacking)
 
 
-def send_without_delay(document: Document) -> None:
-    """Turn off Nagle's algorithm. A Bokeh message is several small writes, which it holds for 40 ms."""
-    session = getattr(document.session_context, "session", None)
-    for connection in getattr(session, "_subscribed_connections", ()):
-        handler = connection._socket
-        if getattr(handler, "ws_connection", None) and hasattr(handler, "set_nodelay"):
-            handler.set_nodelay(True)
-
-
 def on_connection(document: Document, callback: Callable[[Any, Any], None]) -> None:
     """Call back with the session and the connection when a browser connects, before it has said anything."""
     context: Any = document.session_context

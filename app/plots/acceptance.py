@@ -5,16 +5,18 @@ from typing import Any
 import numpy as np
 
 from ..frames.frame import Frame
-from ..live.acceptance import AcceptanceCurve
+from ..live.acceptance import AcceptanceCurve, exact_curve
 from ..live.run import Run
-from ..support.numbers import percent
+from ..support.numbers import percent, readable
 from ..support.palette import IMMP, THEORY, UNSTABLE, VERLET
-from .base import Key, Plot, RunT, log_ends
+from .base import Key, Plot, log_ends
 
 _MOST_EARLIER_POINTS = 40
+# Steps are compared at the acceptance that the paper's tuning recipe aims for.
+_USABLE = 0.9
 
 
-class AcceptancePlot(Plot[RunT]):
+class AcceptancePlot(Plot[Run]):
     key = "acceptance"
     pinned = ("curve",)
     measurements = ("rate", "curve", "verlet")
@@ -32,21 +34,15 @@ class AcceptancePlot(Plot[RunT]):
             if exact
             else "There is no closed form for this model, so the curves are measured in the same way."
         )
-        curves = (
-            (Key("exact", THEORY, "band"), Key("Gaussian limit", THEORY, "dashed"))
-            if exact
-            else (Key("measured curve", IMMP),)
-        )
+        closed_forms = Key("exact", THEORY, "band"), Key("Gaussian limit", THEORY, "dashed")
         self.legend = (
             Key("measured", IMMP, "dot"),
-            *curves,
+            *(closed_forms if exact else [Key("measured curve", IMMP)]),
             Key("Verlet", VERLET, "thin"),
             Key("CFL", UNSTABLE, "dashed"),
         )
-        plot = self._plot = self._figure(dt_label, "accepted", log_x=True)
-        plot.vspan(
-            "dt", source=self._source("bound", "dt"), color=UNSTABLE, line_dash="dashed", line_width=1.5
-        )
+        plot = self._figure(dt_label, "accepted", log_x=True)
+        self._add(plot.vspan, "bound", "dt", color=UNSTABLE, line_dash="dashed", line_width=1.5)
         lines: dict[str, dict[str, Any]] = {
             "verlet": {"color": VERLET, "line_width": 1.3},
             "curve": {"color": THEORY, "line_width": 5, "alpha": 0.45}
@@ -55,10 +51,8 @@ class AcceptancePlot(Plot[RunT]):
             "gaussian": {"color": THEORY, "line_width": 1.5, "line_dash": "dashed"},
         }
         for part, look in lines.items():
-            plot.line("dt", "rate", source=self._source(part, "dt", "rate"), **look)
-        plot.scatter(
-            "dt", "rate", source=self._source("earlier", "dt", "rate"), color=IMMP, alpha=0.4, size=5
-        )
+            self._add(plot.line, part, "dt", "rate", **look)
+        self._add(plot.scatter, "earlier", "dt", "rate", color=IMMP, alpha=0.4, size=5)
         measured = self._source("measured", "dt", "rate", "low", "high")
         plot.segment("dt", "low", "dt", "high", source=measured, color=IMMP, line_width=2)
         for end in ("low", "high"):
@@ -67,19 +61,18 @@ class AcceptancePlot(Plot[RunT]):
         self._earlier: dict[float, float] = {}
         self._earlier_for: object = None
 
-    def draw(self, run: RunT, frame: Frame) -> None:
+    def draw(self, run: Run, frame: Frame) -> None:
         dt = run.scene.dt
-        curves = {"curve": run.curve, "verlet": run.verlet_curve, "gaussian": run.gaussian_curve}
+        gaussian = None if run.local else exact_curve(run.scene.model, run.scene.nu_bar, "gaussian")
+        curves = {"curve": run.curve, "verlet": run.verlet_curve, "gaussian": gaussian}
         start, end = self._steps_shown(run, [curve for curve in curves.values() if curve])
         for part, curve in curves.items():
             if curve is None:
-                self._fill(frame, part, dt=[], rate=[])
+                self._clear(frame, part)
             else:
                 # Continued to the edges where it is already flat.
-                first, last = (
-                    (1.0 if curve.rate[0] > 0.995 else np.nan),
-                    (0.0 if curve.rate[-1] < 0.005 else np.nan),
-                )
+                first = 1.0 if curve.rate[0] > 0.995 else np.nan
+                last = 0.0 if curve.rate[-1] < 0.005 else np.nan
                 steps = [min(start, curve.dt[0]), *curve.dt, max(end, curve.dt[-1])]
                 self._fill(frame, part, dt=steps, rate=[first, *curve.rate, last])
         self._fill(frame, "bound", dt=[run.bound] if run.bound < np.inf else [])
@@ -96,7 +89,7 @@ class AcceptancePlot(Plot[RunT]):
             if bar[0] < 0.03:
                 self._earlier = dict([*self._earlier.items(), (dt, found.rate[0])][-_MOST_EARLIER_POINTS:])
         else:
-            self._fill(frame, "measured", dt=[], rate=[], low=[], high=[])
+            self._clear(frame, "measured")
         earlier = {step: rate for step, rate in self._earlier.items() if step != dt}
         self._fill(frame, "earlier", dt=list(earlier), rate=list(earlier.values()))
         self._say(frame, self._readout(run))
@@ -109,16 +102,14 @@ class AcceptancePlot(Plot[RunT]):
         low, high = min(*falls, run.scene.dt) / 1.5, max(*ends, run.scene.dt * 1.3)
         return log_ends(np.floor(2 * np.log10(low)) / 2, np.ceil(2 * np.log10(high)) / 2)
 
-    @staticmethod
-    def _measured(run: Run) -> str:
+    def _readout(self, run: Run) -> str:
         found = run.rate.result
-        return f"Measured {found.rate[0]:.3f} ± {2 * found.error[0]:.3f}" if found else "Measuring"
-
-    def _readout(self, run: RunT) -> str:
-        text = self._measured(run)
-        if self._exact:
-            text += f"; exact {run.acceptance:.3f}"
+        text = f"Measured {found.rate[0]:.3f} ± {2 * found.error[0]:.3f}" if found else "Measuring"
+        text += f"; exact {run.acceptance:.3f}" if self._exact else ""
         if not run.scene["metropolis"]:
             return f"{text}, if Metropolis were on."
-        rejected = run.rejections.total()
-        return f"{text}. This run: {percent(1 - rejected / run.steps)} accepted." if run.steps else f"{text}."
+        ours, verlet = (curve and curve.step_at(_USABLE) for curve in (run.curve, run.verlet_curve))
+        if self._exact or not ours:
+            return f"{text}."
+        without = f"; with no penalty, at {readable(verlet, 2)}" if verlet else ""
+        return f"{text}. {percent(_USABLE)} at δt = {readable(ours, 2)}{without}."

@@ -1,22 +1,14 @@
 """What every live plot has: a card, a figure with explicit ranges, and sources that frames fill."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, ClassVar, Generic, Literal, TypeVar
 
 import panel as pn
-from bokeh.models import (
-    BoxZoomTool,
-    ColumnDataSource,
-    ContinuousTicker,
-    CustomJSTickFormatter,
-    DataRange1d,
-    FixedTicker,
-    PanTool,
-    Range1d,
-    ResetTool,
-    SaveTool,
-)
+from bokeh import models
+from bokeh.models import ColumnDataSource
 from bokeh.plotting import figure
 from numpy.typing import ArrayLike
 
@@ -24,6 +16,7 @@ from ..frames.frame import Frame
 from ..live.run import Run
 
 RunT = TypeVar("RunT", bound=Run, contravariant=True)
+Ends = tuple[float, float]
 
 FONT = "system-ui, 'Liberation Sans', sans-serif"
 # Bokeh's is a white band across the data.
@@ -57,10 +50,8 @@ class Plot(Generic[RunT]):
     # The seconds between draws while the plot is on screen.
     period: ClassVar[float] = 0.3
     wide: ClassVar[bool] = False
-    # Whether the picture takes drags and arrow keys, through a script named "<key>.turn".
-    turnable: ClassVar[bool] = False
-    # What a drag or a click on the plot does to a chain; see assets/js/touch.js.
-    gesture: Literal["pluck", "excite"] | None = None
+    # What a drag, a click or the arrow keys do on the plot; see assets/js/touch.js.
+    gesture: Literal["pluck", "excite", "choose", "turn"] | None = None
     # The parts whose curves "Pin curves" keeps.
     pinned: ClassVar[tuple[str, ...]] = ("",)
     # The roles in the run's measurements whose results it shows.
@@ -74,7 +65,7 @@ class Plot(Generic[RunT]):
         self, x_label: str, y_label: str, *, log_x: bool = False, log_y: bool = False, **options: Any
     ) -> figure:
         ranges = {
-            f"{axis}_range": Range1d(start=1, end=10, name=f"{self.key}.{axis}", syncable=False)
+            f"{axis}_range": models.Range1d(start=1, end=10, name=f"{self.key}.{axis}", syncable=False)
             for axis in "xy"
         }
         plot = figure(
@@ -82,13 +73,18 @@ class Plot(Generic[RunT]):
             y_axis_label=y_label,
             x_axis_type="log" if log_x else "linear",
             y_axis_type="log" if log_y else "linear",
-            tools=[PanTool(), BoxZoomTool(), ResetTool(), SaveTool(filename=self.key)],
+            tools=[
+                models.PanTool(),
+                models.BoxZoomTool(),
+                models.ResetTool(),
+                models.SaveTool(filename=self.key),
+            ],
             **{**ranges, **options},
         )
         style(plot)
         for axis in plot.axis:
-            axis.formatter = CustomJSTickFormatter(code=SHORT_TICKS)
-        for ticker in plot.select(ContinuousTicker):
+            axis.formatter = models.CustomJSTickFormatter(code=SHORT_TICKS)
+        for ticker in plot.select(models.ContinuousTicker):
             ticker.update(desired_num_ticks=5)
         self.view = pn.pane.Bokeh(plot, sizing_mode="stretch_both", margin=0)
         return plot
@@ -96,10 +92,10 @@ class Plot(Generic[RunT]):
     def _figure_to_scale(self, x_label: str, y_label: str) -> figure:
         """A figure with one scale on both axes, which shows at least what `_frame_region` asks for."""
         ranges: dict[str, Any] = {
-            f"{axis}_range": DataRange1d(range_padding=0, syncable=False) for axis in "xy"
+            f"{axis}_range": models.DataRange1d(range_padding=0, syncable=False) for axis in "xy"
         }
         plot = self._figure(x_label, y_label, match_aspect=True, **ranges)
-        corners = plot.scatter("x", "y", source=self._source("region", "x", "y"), alpha=0)
+        corners = self._add(plot.scatter, "region", "x", "y", alpha=0)
         for axis_range in ranges.values():
             axis_range.renderers = [corners]
         return plot
@@ -110,9 +106,32 @@ class Plot(Generic[RunT]):
     def _name(self, part: str) -> str:
         return f"{self.key}.{part}" if part else self.key
 
+    @cached_property
+    def _columns(self) -> dict[str, tuple[str, ...]]:
+        return {}
+
     def _source(self, part: str, *columns: str) -> ColumnDataSource:
+        self._columns[part] = columns
         # Not syncable, or a notebook would send every frame back to its kernel.
         return ColumnDataSource({column: [] for column in columns}, name=self._name(part), syncable=False)
+
+    def _add(self, glyph: Callable[..., Any], part: str, *columns: str, **look: Any) -> Any:
+        """Draw a glyph from a source of its own."""
+        return glyph(*columns, source=self._source(part, *columns), **look)
+
+    def _add_image(self, plot: figure, part: str, colors: models.ColorMapper) -> None:
+        plot.add_glyph(
+            self._source(part, "image", "x", "y", "dw", "dh"),
+            models.Image(color_mapper=colors),
+            level="image",
+        )
+
+    def _fill_image(self, frame: Frame, part: str, image: ArrayLike, x: Ends, y: Ends) -> None:
+        self._fill(frame, part, image=image, x=x[:1], y=y[:1], dw=[x[1] - x[0]], dh=[y[1] - y[0]])
+
+    def _clear(self, frame: Frame, *parts: str) -> None:
+        for part in parts:
+            frame.columns(self._name(part), precise=False, **dict.fromkeys(self._columns[part], ()))
 
     def _fill(self, frame: Frame, part: str, *, precise: bool = False, **columns: ArrayLike) -> None:
         frame.columns(self._name(part), precise=precise, **columns)
@@ -155,12 +174,12 @@ def style(plot: figure) -> None:
         )
 
 
-def mode_ticks() -> FixedTicker:
+def mode_ticks() -> models.FixedTicker:
     """For a log axis of mode numbers, which Bokeh would tick as if linear below a hundred modes."""
-    return FixedTicker(ticks=[digit * 10**power for power in range(5) for digit in (1, 3)])
+    return models.FixedTicker(ticks=[digit * 10**power for power in range(5) for digit in (1, 3)])
 
 
-def log_ends(low: float, high: float) -> tuple[float, float]:
+def log_ends(low: float, high: float) -> Ends:
     """The ends of a log axis from their exponents; Bokeh ticks one of under two decades as if linear."""
     return 10 ** min(low, high - 2.02), 10**high
 
@@ -180,7 +199,7 @@ class Envelope:
         self.ends = self._recent = (math.inf, -math.inf)
         self._draws = 0
 
-    def hold(self, low: float, high: float) -> tuple[float, float]:
+    def hold(self, low: float, high: float) -> Ends:
         self._recent = min(self._recent[0], low), max(self._recent[1], high)
         self._draws += 1
         if low < self.ends[0] or high > self.ends[1]:
@@ -193,6 +212,6 @@ class Envelope:
             self._recent, self._draws = (low, high), 0
         return self.ends
 
-    def _pad(self, low: float, high: float) -> tuple[float, float]:
+    def _pad(self, low: float, high: float) -> Ends:
         margin = max(self._MARGIN * (high - low), 1e-6 * max(abs(low), abs(high)), 1e-12)
         return low - margin, high + margin

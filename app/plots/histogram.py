@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..catalog import Entry, Observable
 from ..frames.frame import Frame
 from ..live.run import Run
 from ..support.numbers import readable
@@ -28,11 +29,10 @@ def _readout(run: Run, observable: str) -> str:
 class HistogramPlot(Plot[Run]):
     measurements = ("histograms",)
 
-    def __init__(
-        self, observable: str, title: str, label: str, formula: str, *, exact: bool, fixman: bool = False
-    ) -> None:
-        self.key = "histogram" if fixman else observable
-        self.title, self.formula, self._observable = title, formula, observable
+    def __init__(self, entry: Entry, observable: Observable) -> None:
+        exact, fixman = entry.exact_laws, "fixman" in entry.options
+        self.key = "histogram" if fixman else observable.name
+        self.title, self.formula, self._observable = observable.title, observable.formula, observable.name
         self.about = (
             "Many copies start at equilibrium and run with your settings. With the Metropolis test they "
             "stay on the exact law at any finite penalty and any step; without it a long step biases them. "
@@ -49,32 +49,27 @@ class HistogramPlot(Plot[Run]):
             *([Key("exact law", THEORY)] if exact else []),
             *([Key("predicted without Fixman", UNSTABLE, "dashed")] if fixman else []),
         )
-        plot = self._figure(label, "density")
+        plot = self._figure(observable.label, "density")
         bars = self._source("", "left", "right", "density")
         plot.quad(
             "left", "right", "density", 0, source=bars, fill_color=IMMP, fill_alpha=0.55, line_color=None
         )
-        wrong = self._source("without-fixman", "x", "density")
-        plot.line("x", "density", source=wrong, color=UNSTABLE, line_width=2, line_dash="dashed")
-        plot.line("x", "density", source=self._source("exact", "x", "density"), color=THEORY, line_width=2)
+        self._add(
+            plot.line, "without-fixman", "x", "density", color=UNSTABLE, line_width=2, line_dash="dashed"
+        )
+        self._add(plot.line, "exact", "x", "density", color=THEORY, line_width=2)
 
     def draw(self, run: Run, frame: Frame) -> None:
         self._say(frame, _readout(run, self._observable))
         if (found := run.sampled.histograms.get(self._observable)) is None:
-            self._fill(frame, "", left=[], right=[], density=[])
+            self._clear(frame, "")
             # Until the new copies have started, the laws of the last settings stay, so as not to flicker.
-            for part in ("exact", "without-fixman") if run.sampled.failed else ():
-                self._fill(frame, part, x=[], density=[])
+            if run.sampled.failed:
+                self._clear(frame, "exact", "without-fixman")
             return
         gap = 0.04 * (found.edges[1] - found.edges[0])
-        self._fill(
-            frame,
-            "",
-            precise=True,
-            left=found.edges[:-1] + gap,
-            right=found.edges[1:] - gap,
-            density=found.density,
-        )
+        left, right = found.edges[:-1] + gap, found.edges[1:] - gap
+        self._fill(frame, "", precise=True, left=left, right=right, density=found.density)
         peaks = []
         for part, law in (("exact", found.exact), ("without-fixman", found.without_fixman)):
             self._fill(frame, part, precise=True, x=law.x if law else [], density=law.density if law else [])
@@ -82,9 +77,5 @@ class HistogramPlot(Plot[Run]):
         # In steps, so that the axis stays still while the bars settle.
         base = 1.2 * max(peaks, default=1 / np.ptp(found.edges))
         self._show(frame, "x", found.edges[0], found.edges[-1])
-        self._show(
-            frame,
-            "y",
-            0,
-            base * 1.3 ** np.ceil(np.log(max(1, 1.03 * found.density.max() / base)) / np.log(1.3)),
-        )
+        steps = np.ceil(np.log(max(1, 1.03 * found.density.max() / base)) / np.log(1.3))
+        self._show(frame, "y", 0, base * 1.3**steps)

@@ -6,6 +6,7 @@ from bokeh.models import ColumnDataSource, CustomJS
 
 from immp_core.support import Floats
 
+from ..catalog import BallAndStick
 from ..frames.frame import Frame
 from ..live.geometry import GeometryRun
 from ..support.assets import read
@@ -27,15 +28,12 @@ class Molecule(Plot[GeometryRun]):
     key = "system"
     period = 0.0
     legend = (Key("sites, nearer ones darker", IMMP, "dot"), Key("stiff bonds", NEUTRAL))
-    turnable = True
+    gesture = "turn"
     pinned = ()
 
-    def __init__(self, title: str, formula: str, about: str, bond: float) -> None:
-        """`bond` is the length of a bond at rest, which the picture takes as its unit."""
-        self.title, self.formula, self._bond = title, formula, bond
-        self.about = (
-            f"{about} The drift and tumbling of the whole are taken out, so that its shape is easy to follow."
-        )
+    def __init__(self, title: str, picture: BallAndStick) -> None:
+        self.title, self.formula, self._bond = title, picture.formula, picture.bond
+        self.about = f"{picture.about} The drift and tumbling of the whole are taken out."
         plot = self._figure_to_scale("", "")
         plot.axis.visible = plot.grid.visible = False
         plot.update(min_border_left=0, min_border_right=0, toolbar_location=None)
@@ -71,6 +69,4 @@ class Molecule(Plot[GeometryRun]):
         _, half = self._envelope.hold(0, reach)
         self._frame_region(frame, half, 0.72 * half)
         kelvin = run.scene.values.get("temperature")
-        self._say(
-            frame, (f"At {kelvin:.0f} K. " if kelvin else "") + "Drag to turn it, or use the arrow keys."
-        )
+        self._say(frame, f"At {kelvin:.0f} K." if kelvin else "")

@@ -32,11 +32,9 @@ class Profile(Plot[ChainRun]):
 
     def __init__(self) -> None:
         plot = self._figure("particle i", "position q")
-        plot.line(
-            "i", "q", source=self._source("twin", "i", "q"), color=VERLET, line_width=1.2, line_join="bevel"
-        )
-        plot.line("i", "q", source=self._source("", "i", "q"), color=IMMP, line_width=2.2, line_join="bevel")
-        plot.scatter("i", "q", source=self._source("beads", "i", "q"), color=IMMP, size=8)
+        self._add(plot.line, "twin", "i", "q", color=VERLET, line_width=1.2, line_join="bevel")
+        self._add(plot.line, "", "i", "q", color=IMMP, line_width=2.2, line_join="bevel")
+        self._add(plot.scatter, "beads", "i", "q", color=IMMP, size=8)
         self._envelope = Envelope(memory=300)
         self._scale_for: object = None
         self._height = 0.0

@@ -34,8 +34,7 @@ class Ratio(Plot[Run]):
         self._observable = observable
         plot = self._figure(label, "sampled / exact")
         plot.hspan([1.0], color=THEORY, line_width=2)
-        predicted = self._source("without-fixman", "x", "ratio")
-        plot.line("x", "ratio", source=predicted, color=UNSTABLE, line_width=2, line_dash="dashed")
+        self._add(plot.line, "without-fixman", "x", "ratio", color=UNSTABLE, line_width=2, line_dash="dashed")
         source = self._source("", "x", "ratio", "low", "high")
         plot.segment("x", "low", "x", "high", source=source, color=IMMP, alpha=0.6, line_width=1.5)
         plot.scatter("x", "ratio", source=source, color=IMMP, size=6)
@@ -43,8 +42,7 @@ class Ratio(Plot[Run]):
     def draw(self, run: Run, frame: Frame) -> None:
         found = run.sampled.histograms.get(self._observable)
         if found is None or found.exact is None:
-            self._fill(frame, "", x=[], ratio=[], low=[], high=[])
-            self._fill(frame, "without-fixman", x=[], ratio=[])
+            self._clear(frame, "", "without-fixman")
             self._say(
                 frame, "Starting the copies…" if found is None else "No exact law is known for this system."
             )

@@ -44,8 +44,9 @@ class SpectrumPlot(Plot[ChainRun]):
         for column, color in (("plain", VERLET), ("penalised", IMMP)):
             plot.line("mode", column, source=modes, color=color, line_width=1.5)
             plot.scatter("mode", column, source=modes, fill_color=color, line_color=None, size=5)
-        unstable = self._source("unstable", "mode", "omega")
-        plot.scatter("mode", "omega", source=unstable, marker="x", color=UNSTABLE, size=8, line_width=1.5)
+        self._add(
+            plot.scatter, "unstable", "mode", "omega", marker="x", color=UNSTABLE, size=8, line_width=1.5
+        )
         self._envelope = Envelope(memory=30)
         self._epoch: object = None
 
@@ -55,8 +56,7 @@ class SpectrumPlot(Plot[ChainRun]):
         self._say(frame, self._readout(run))
         if (spectrum := run.spectrum) is None:
             if "spectrum" in run.measurements.failures():
-                self._fill(frame, "", mode=[], penalised=[], plain=[])
-                self._fill(frame, "unstable", mode=[], omega=[])
+                self._clear(frame, "", "unstable")
             return
         mode = n - spectrum.modes if run.local else spectrum.modes + 1
         both = np.stack([spectrum.penalised, spectrum.plain])

@@ -1,1 +1,1 @@
-"""Figures of traces and studies, and reports that need no server."""
+"""Figures of studies, and reports that need no server."""

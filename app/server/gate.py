@@ -1,4 +1,4 @@
-"""What a request meets before Panel's routes: a check of its names, and the repair of a passed-on link."""
+"""What a request meets before Panel's routes: a check of its names, a link's repair, a smaller token."""
 
 import logging
 import re
@@ -7,9 +7,11 @@ from functools import lru_cache
 from typing import Any
 from urllib.parse import unquote, urlsplit
 
+import panel as pn
 from bokeh.server.tornado import BokehTornado
 from bokeh.server.util import check_allowlist, match_host
 from bokeh.settings import settings
+from panel.auth import AUTH_COOKIES
 from tornado.httputil import HTTPServerRequest
 from tornado.web import RequestHandler
 
@@ -18,6 +20,8 @@ from ..patches.websocket import check_websocket
 from .names import is_address
 
 _log = logging.getLogger("immp_app")
+# Panel counts its users by these, and its admin page names their browsers.
+COOKIES, HEADERS = ["user", "is_guest"], ["User-Agent"]
 
 
 def install_gate(page: str, names: Collection[str] | None) -> None:
@@ -128,3 +132,14 @@ class _Redirection(RequestHandler):
 
     def prepare(self) -> None:
         self.redirect(self._location)
+
+
+def token_contents(request: HTTPServerRequest) -> dict[str, Any]:
+    """The token comes back as a header of the websocket. Bokeh would copy every cookie and header into it,
+    which more than doubles a university's cookies and shows them to scripts.
+    """
+    cookies = [*COOKIES, *(AUTH_COOKIES if pn.config.authorize_callback else ())]
+    return {
+        "cookies": {name: request.cookies[name].value for name in cookies if name in request.cookies},
+        "headers": {name: request.headers[name] for name in HEADERS if name in request.headers},
+    }

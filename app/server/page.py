@@ -7,7 +7,6 @@ from urllib.parse import quote
 
 import panel as pn
 from bokeh.document import Document
-from bokeh.model import Model
 from bokeh.models import Spacer
 from panel.io.resources import BASE_TEMPLATE
 
@@ -78,11 +77,3 @@ def _show(document: Document, dashboard: Dashboard) -> None:
     pn.config.exception_handler = report_fault
     document.clear()
     dashboard.server_doc(document, title=_TITLE, location=False)
-    root = document.roots[0]
-    document.on_session_destroyed(lambda _context: _release(dashboard, root))
-
-
-def _release(dashboard: Dashboard, root: Model) -> None:
-    """When a session ends Panel misses what is inside a JSComponent, and HoloViews keeps it for ever."""
-    for part in dashboard.select():
-        part._cleanup(root)

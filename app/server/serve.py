@@ -6,15 +6,14 @@ from multiprocessing.sharedctypes import RawArray
 from pathlib import Path
 from typing import Any
 
-from bokeh.server.urls import per_app_patterns
 from panel.io.server import get_server
 from tornado.process import task_id
 
 from ..connection.seats import SEATS, STOPPING
 from ..patches.garbage import exempt_what_is_loaded
+from ..patches.routing import use_socket_handler
 from ..support.limits import limits
-from . import handlers, session_token
-from .gate import install_gate
+from . import gate, handlers
 from .precompile import compile_kernels, preload_page
 from .processes import exit_now, on_signals
 
@@ -47,11 +46,8 @@ def serve(
             handlers.compressed(path)
         exempt_what_is_loaded()
 
-    per_app_patterns[:] = [
-        (route, handlers.PageSocket if route == "/ws" else handler, *more)  # type: ignore[misc]
-        for route, handler, *more in per_app_patterns
-    ]
-    install_gate("/app", [address])
+    use_socket_handler(handlers.PageSocket)
+    gate.install_gate("/app", [address])
     counts: Any = RawArray("i", limits().processes)
     try:
         server = get_server(
@@ -67,8 +63,8 @@ def serve(
             check_unused_sessions_milliseconds=_SWEEP_MILLISECONDS,
             websocket_max_message_size=limits().message_bytes,
             http_server_kwargs={"max_body_size": limits().message_bytes, "max_header_size": _HEADER_BYTES},
-            include_cookies=session_token.COOKIES,
-            include_headers=session_token.HEADERS,
+            include_cookies=gate.COOKIES,
+            include_headers=gate.HEADERS,
             **login,
         )
     except OSError as error:

@@ -7,6 +7,7 @@ from typing import Any
 
 import param
 
+from immp_core.methods import METHODS
 from immp_core.studies import STUDIES
 
 from ..catalog import CATALOG, SPECIFIC
@@ -47,6 +48,7 @@ class Settings(param.Parameterized):
     """
 
     model = _Choice({name: entry.title for name, entry in CATALOG.items()}, label="Model")
+    method = _Choice({name: method.title for name, method in METHODS.items()}, label="Method")
     nu_bar = _Quantity(
         0.1, Span(1e-3, 10, also=(0,)), "ν̄", label="Penalty", doc="Mass added to fast motion; 0 is Verlet."
     )
@@ -148,9 +150,9 @@ class Settings(param.Parameterized):
 
 
 NAMES = tuple(name for name in Settings.param if name != "name")
-_OFF_UNLESS_NAMED = ("lesson", "step", "projector", "embed", "plots", "sliders")
 # How the simulation is shown, and not what it is.
-VIEW = ("theme", "screen", "study", *_OFF_UNLESS_NAMED)
+VIEW = ("theme", "screen", "study", "lesson", "step", "projector", "embed", "plots", "sliders")
+_OFF_UNLESS_NAMED = ("method", "lesson", "step", "projector", "embed", "plots", "sliders")
 _PER_MODEL = (*(name for name in NAMES if name not in ("model", "playing", *VIEW)), "plots", "sliders")
 _SWITCH_WORDS = dict.fromkeys(("1", "true", "on", "yes"), True) | dict.fromkeys(
     ("0", "false", "off", "no"), False

@@ -6,7 +6,7 @@ import re
 from collections.abc import Mapping
 from pathlib import Path
 
-from ..support.documents import FileError, FilePart, read_document
+from ..support.documents import FilePart, read_document, read_file
 from .declared import NAMES, Settings, from_text, names_for
 from .locations import FILE_VARIABLE
 
@@ -39,15 +39,7 @@ def read_values(fields: Mapping[str, FilePart]) -> Settings:
     return settings
 
 
-def load_settings(path: Path) -> Settings:
-    try:
-        with path.open("rb") as file:
-            return read_settings(file.read(LARGEST_FILE + 1), path.name)
-    except OSError as error:
-        raise FileError(f"{path.name} cannot be read: {error.strerror}") from None
-
-
 def served_settings() -> Settings:
     """Where this server's pages start."""
     path = os.environ.get(FILE_VARIABLE)
-    return load_settings(Path(path)) if path else Settings()
+    return read_settings(read_file(Path(path), LARGEST_FILE), Path(path).name) if path else Settings()

@@ -4,7 +4,7 @@ import asyncio
 import binascii
 import contextvars
 from base64 import b64decode
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any
 
 from ..live.run import Run
@@ -47,7 +47,16 @@ class Exchange:
                     {"notice": f"Nothing was changed: a link has at most {_LONGEST_LINK:,} characters."}
                 )
             case {"type": "link", "query": str(query)}:
-                self._follow(split_query(query))
+                # The page keeps its lesson and its look, unless the link names them.
+                parts = split_query(query)
+                self._follow(parts, {*VIEW, "playing"} - {*parts, *(["step"] if "lesson" in parts else [])})
+                self._act(lambda run: run.restart())
+            case {"type": "restore", "query": str(query)}:
+                # An entry of the browser's history. The browser leaves its address alone until the answer.
+                try:
+                    self._follow(split_query(query[:_LONGEST_LINK]), ("theme", "projector"))
+                finally:
+                    self._send({"restored": True})
 
     def _ask(self, question: Callable[[Run], Message]) -> None:
         loop, context = asyncio.get_running_loop(), contextvars.copy_context()
@@ -71,18 +80,12 @@ class Exchange:
         except (ValueError, binascii.Error) as error:
             self._send({"notice": f"Nothing was changed: {error}."})
         else:
-            self._adopt(opened.as_dict())
+            self._settings.assign(**opened.as_dict())
+            self._act(lambda run: run.restart())
             self._send({"done": f"Opened {name}"})
 
-    def _follow(self, query: dict[str, str]) -> None:
-        """The page keeps its lesson and its look, unless the link names them."""
+    def _follow(self, query: dict[str, str], kept: Collection[str]) -> None:
         linked, notices = from_query(query)
-        named = {*query, "step"} if "lesson" in query else set(query)
-        kept = {*VIEW, "playing"} - named
-        self._adopt({name: value for name, value in linked.as_dict().items() if name not in kept})
+        self._settings.assign(**{name: value for name, value in linked.as_dict().items() if name not in kept})
         for notice in notices:
             self._send({"notice": notice})
-
-    def _adopt(self, values: dict[str, Any]) -> None:
-        self._settings.assign(**values)
-        self._act(lambda run: run.restart())

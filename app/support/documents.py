@@ -10,6 +10,7 @@ from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from difflib import get_close_matches
+from pathlib import Path
 
 import yaml
 
@@ -102,6 +103,15 @@ def unknown(name: str, known: Collection[str]) -> str:
     likely = get_close_matches(name[:40], known, n=1)
     hint = f"did you mean {likely[0]}?" if likely else f"known: {', '.join(known)}"
     return f"{quote(name)} is not known here ({hint})"
+
+
+def read_file(path: Path, largest: int) -> bytes:
+    """No more than it takes to tell that the file is too large."""
+    try:
+        with path.open("rb") as file:
+            return file.read(largest + 1)
+    except OSError as error:
+        raise FileError(f"{path.name} cannot be read: {error.strerror}") from None
 
 
 def read_document(

@@ -7,19 +7,7 @@ import { createFinder, createReel, figuresByKey, play, skipIdleRestyling } from 
 import { addGesture } from "./touch.js"
 import { watchZoom } from "./zoom.js"
 
-const TURNS = { ArrowLeft: [-0.2, 0], ArrowRight: [0.2, 0], ArrowUp: [0, -0.2], ArrowDown: [0, 0.2] }
-
-function turnable(spec, find) {
-  const onkeydown = (event) => {
-    if (!(event.key in TURNS)) return
-    event.preventDefault()
-    find(`${spec.key}.turn`).execute({ turn: TURNS[event.key] })
-  }
-  const label = `${spec.title}: the arrow keys turn it`
-  return { class: "figure turnable", tabindex: 0, role: "application", "aria-label": label, onkeydown }
-}
-
-function createCard(spec, figure, find) {
+function createCard(spec, figure) {
   const readout = h("p", { class: "readout" })
   const element = h(
     "section",
@@ -42,7 +30,7 @@ function createCard(spec, figure, find) {
         typeset("p", {}, spec.about),
       ),
     ),
-    h("div", spec.turnable ? turnable(spec, find) : { class: "figure" }, figure),
+    h("div", { class: "figure" }, figure),
     h("footer", {}, h("div", { class: "legend" }, spec.legend.map(legendItem)), readout),
   )
   return { element, readout }
@@ -65,7 +53,7 @@ function createStatus(onOffer) {
 export function render({ model, view }) {
   const figures = model.get_child("figures")
   const find = createFinder(view.model)
-  const cards = new Map(model.cards.map((spec, index) => [spec.key, createCard(spec, figures[index], find)]))
+  const cards = new Map(model.cards.map((spec, index) => [spec.key, createCard(spec, figures[index])]))
   const status = createStatus(() => model.send_msg({ type: "offer" }))
   status.element.append(createPin(cards, model.cards, view))
   for (const spec of model.cards.filter((spec) => spec.gesture)) {

@@ -1,7 +1,7 @@
 // Says what has become of the connection, and brings the page back. The other end is app/connection/visit.py.
 // The address always holds the setting, so coming back is a reload, once the server answers and has room.
 
-import { h } from "./dom.js"
+import { h, stored } from "./dom.js"
 
 const ASIDE = '{"msgtype":"IMMP"'
 const [STOPPING, TOO_LARGE, FULL, DISPLACED, FAILED] = [1001, 1009, 4001, 4002, 4003]
@@ -33,26 +33,6 @@ function explainSandbox() {
     h("a", { href: location.href, target: "_blank" }, "Open it in a tab of its own"),
     "; if a click does nothing, use the link’s menu.",
   ])
-}
-
-/** What outlives a reload of this tab. A browser may forbid storage. */
-const memory = {
-  keep(values) {
-    try {
-      sessionStorage.setItem("immp-connection", JSON.stringify(values))
-    } catch {
-      // The page then reconnects without saying that it has.
-    }
-  },
-  take() {
-    try {
-      const values = JSON.parse(sessionStorage.getItem("immp-connection"))
-      sessionStorage.removeItem("immp-connection")
-      return values ?? {}
-    } catch {
-      return {}
-    }
-  },
 }
 
 async function serverHasRoom() {
@@ -94,13 +74,15 @@ function onSocket(callback) {
 }
 
 export function watchConnection({ visitors, messageBytes, timeoutSeconds }, full) {
-  const before = memory.take()
+  const memory = stored("immp-connection")
+  const before = memory.read()
+  memory.write({})
   let failures = before.failures ?? 0
   let [heard, lost, leaving, idle] = [false, false, false, false]
   const tooLarge = `That is more than this server accepts at once, which is ${messageBytes / 1000} kB.`
 
   const reload = () => {
-    memory.keep({ failures: failures + 1, scroll: scrollY, returning: before.returning || !!window.Bokeh?.documents.length })
+    memory.write({ failures: failures + 1, scroll: scrollY, returning: before.returning || !!window.Bokeh?.documents.length })
     location.reload()
   }
   const explain = (code) => {

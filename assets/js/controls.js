@@ -35,7 +35,8 @@ function position(stops, value) {
 /** A lesson sets these variables on the controls that its task is about. */
 const emphasis = (field) => `--free: var(--free-${field.name}, 0)`
 
-export function numberControl(field, send) {
+/** A box, and a slider if the field has stops. A list of numbers is shown as it was typed. */
+function numberControl(field, send) {
   const name = `${field.label} ${field.symbol}`.trim()
   const help = h("p", { class: "help", id: `${field.name}-help` }, field.help)
   const box = h("input", {
@@ -44,7 +45,7 @@ export function numberControl(field, send) {
     class: "box",
     autocomplete: "off",
     spellcheck: "false",
-    maxlength: 40,
+    maxlength: field.longest ?? 40,
     title: field.span,
     "aria-label": `${name}, typed`,
     "aria-describedby": help.id,
@@ -55,7 +56,7 @@ export function numberControl(field, send) {
   const mark = h("span", { class: "mark", hidden: true }, h("b", {}, "CFL"))
   const element = h(
     "div",
-    { class: `control ${slider ? "slider" : "typed"}`, "data-setting": field.name, style: emphasis(field) },
+    { class: `control ${slider ? "slider" : "typed"} ${field.kind}`, "data-setting": field.name, style: emphasis(field) },
     labelFor(field, (slider || box).id),
     box,
     slider && h("div", { class: "track" }, mark, slider),
@@ -72,7 +73,10 @@ export function numberControl(field, send) {
     box.setAttribute("aria-invalid", String(message != null))
   }
   const display = (text) => {
-    if (!typing) box.value = readable(text)
+    // Whoever has selected the old value is about to type over it.
+    const isSelected = box.matches(":focus") && box.selectionEnd - box.selectionStart === box.value.length
+    if (!typing) box.value = field.kind === "list" ? text : readable(text)
+    if (!typing && isSelected) box.select()
     if (!slider) return
     slider.value = Math.round(position(stops, toNumber(text)))
     slider.setAttribute("aria-valuetext", readable(text))
@@ -142,4 +146,4 @@ export function choiceControl(field, send) {
   return { element: h("div", attributes, labelFor(field, select.id), select), show: (text) => (select.value = text) }
 }
 
-export const CONTROLS = { number: numberControl, switch: switchControl, choice: choiceControl }
+export const CONTROLS = { number: numberControl, list: numberControl, switch: switchControl, choice: choiceControl }

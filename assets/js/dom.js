@@ -36,6 +36,22 @@ export function once(action) {
   }
 }
 
+/** An object that outlives a reload. A frame may be refused storage, and any page may run out of it. */
+export function stored(key, storage = "sessionStorage") {
+  const warn = once((error) => console.warn(`${key} will last only until a reload.`, error))
+  const attempt = (action) => {
+    try {
+      return action(window[storage])
+    } catch (error) {
+      warn(error)
+    }
+  }
+  return {
+    read: () => ({ ...attempt((place) => JSON.parse(place.getItem(key))) }),
+    write: (values) => attempt((place) => place.setItem(key, JSON.stringify(values))),
+  }
+}
+
 /** Tell the components around this one, across shadow roots. */
 export function announce(element, name, detail) {
   element.dispatchEvent(new CustomEvent(name, { detail, bubbles: true, composed: true }))

@@ -1,6 +1,6 @@
 // The Lessons menu, and the open step beside the plots. The server judges tasks; progress is kept in the tab.
 
-import { h, once, setText } from "./dom.js"
+import { h, setText, stored } from "./dom.js"
 import { typeset } from "./formulas.js"
 import { createMenu, prefersStillness } from "./menu.js"
 
@@ -8,22 +8,12 @@ import { createMenu, prefersStillness } from "./menu.js"
 const HOLD_MS = 600
 
 export function createProgress() {
-  // An embedded page may be refused storage, and any page may run out of it.
-  const warn = once((error) => console.warn("Progress in the lessons will last only until a reload.", error))
-  let records = {}
-  try {
-    records = { ...JSON.parse(sessionStorage.getItem("immp-lessons")) }
-  } catch (error) {
-    warn(error)
-  }
+  const memory = stored("immp-lessons")
+  const records = memory.read()
   const of = ({ lesson, step }) => records[`${lesson}/${step}`] ?? {}
   const note = (place, news) => {
     records[`${place.lesson}/${place.step}`] = { ...of(place), ...news }
-    try {
-      sessionStorage.setItem("immp-lessons", JSON.stringify(records))
-    } catch (error) {
-      warn(error)
-    }
+    memory.write(records)
   }
   const passed = (lesson, steps) => Array.from({ length: steps }, (_, i) => Boolean(of({ lesson, step: i + 1 }).passed))
   return { of, note, passed }

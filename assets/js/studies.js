@@ -1,25 +1,11 @@
 // The Studies screen: the list of studies, the form of one, its progress and its result.
 
-import { choiceControl, CONTROLS, numberControl } from "./controls.js"
+import { choiceControl, CONTROLS } from "./controls.js"
 import { announce, h, saveFile, setText, whenIdle } from "./dom.js"
 import { drawPlots } from "./plots.js"
 
 const DOWNLOADS = { csv: "Data (CSV)", "excel.csv": "Data for Excel", html: "Figure (HTML)", json: "Settings (JSON)" }
 const VERDICT_MARKS = { confirmed: "✓", "partly confirmed": "±", "not confirmed": "✗", inconclusive: "?" }
-
-/** A box for several numbers: the control for one, made wide and left to show its text as it is. */
-function listControl(field, send) {
-  const control = numberControl(field, send)
-  const box = control.element.querySelector("input")
-  box.maxLength = field.longest
-  control.element.classList.add("list")
-  const show = (text) => {
-    control.refuse(null)
-    box.value = text
-  }
-  box.addEventListener("keydown", (event) => event.key === "Escape" && event.stopImmediatePropagation(), true)
-  return { ...control, show }
-}
 
 function createForm(send) {
   const fields = h("div", { class: "fields" })
@@ -37,8 +23,7 @@ function createForm(send) {
     if (name !== order.name) {
       name = order.name
       const edit = () => submit("edit")
-      const kinds = { ...CONTROLS, list: listControl }
-      controls = new Map(order.fields.map((field) => [field.name, kinds[field.kind]({ ...field, name: `study-${field.name}` }, edit)]))
+      controls = new Map(order.fields.map((field) => [field.name, CONTROLS[field.kind]({ ...field, name: `study-${field.name}` }, edit)]))
       fields.replaceChildren(...[...controls.values()].map((control) => control.element))
     }
     for (const [key, control] of controls) {

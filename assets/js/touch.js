@@ -1,4 +1,4 @@
-// Plucking the chain and exciting its modes, by mouse, finger or keyboard.
+// What can be done to a plot, by mouse, finger or keyboard.
 
 import { h, setText } from "./dom.js"
 
@@ -6,6 +6,7 @@ const FINGER_REACH = 32
 const LEAST_DRAG = 5
 const SENDING_MS = 40
 const KEY_PULL = 0.3
+const TURNS = { ArrowLeft: [-0.2, 0], ArrowRight: [0.2, 0], ArrowUp: [0, -0.2], ArrowDown: [0, 0.2] }
 
 const clamp = (value, low, high) => Math.min(Math.max(value, low), high)
 
@@ -116,24 +117,37 @@ function addExciting(figure, chart, data, send) {
   })
 }
 
+/** The stability map's axes are the logarithms of ν̄ and δt. The keyboard has the sliders. */
+function addChoosing(figure, chart, _data, send) {
+  const onClick = (event) => {
+    const [nu_bar, dt] = Object.values(chart().at(event)).map((power) => Number((10 ** power).toPrecision(2)))
+    if (chart().isFree(event)) send({ type: "choose", nu_bar, dt })
+  }
+  figure.addEventListener("click", onClick, { capture: true })
+}
+
+/** Bokeh itself passes drags to the script that turns the picture. */
+function addTurning(figure, _chart, _data, _send, find) {
+  figure.addEventListener("keydown", (event) => {
+    if (!(event.key in TURNS)) return
+    event.preventDefault()
+    find("system.turn").execute({ turn: TURNS[event.key] })
+  })
+}
+
+// What adds each gesture, its hint, and what the keys do.
 const GESTURES = {
-  pluck: {
-    add: addPlucking,
-    hint: "Drag to pluck",
-    keys: "the left and right arrows choose a particle, and up or down plucks it",
-  },
-  excite: {
-    add: addExciting,
-    hint: "Click a mode",
-    keys: "the left and right arrows choose a mode, and Enter excites it",
-  },
+  pluck: [addPlucking, "Drag to pluck", "the left and right arrows choose a particle, and up or down plucks it"],
+  excite: [addExciting, "Click a mode", "the left and right arrows choose a mode, and Enter excites it"],
+  turn: [addTurning, "Drag to turn", "the arrow keys turn it"],
+  choose: [addChoosing],
 }
 
 export function addGesture(card, spec, view, find, send) {
-  const { add, hint, keys } = GESTURES[spec.gesture]
+  const [add, hint, keys] = GESTURES[spec.gesture]
   const figure = card.querySelector(".figure")
-  Object.assign(figure, { tabIndex: 0, role: "application", ariaLabel: `${spec.title}: ${keys}` })
+  if (keys) Object.assign(figure, { tabIndex: 0, role: "application", ariaLabel: `${spec.title}: ${keys}` })
+  if (hint) card.querySelector(".legend").append(h("span", { class: "hint" }, hint))
   figure.classList.add(spec.gesture)
-  card.querySelector(".legend").append(h("span", { class: "hint" }, hint))
-  add(figure, () => createChart(spec.key, view, find), () => find(spec.key).data, send)
+  add(figure, () => createChart(spec.key, view, find), () => find(spec.key).data, send, find)
 }

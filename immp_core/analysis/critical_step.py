@@ -3,25 +3,19 @@
 import functools
 import math
 from collections.abc import Callable
-from typing import NamedTuple
 
+from immp_core.analysis.estimate import Estimate
 from immp_core.analysis.exact_acceptance import expected_acceptance
-from immp_core.analysis.measure import acceptance_chances
-from immp_core.integrators.base import StepSettings
+from immp_core.analysis.measure import Starts, acceptance_chances
+from immp_core.integrators.base import Integrator, StepSettings
 from immp_core.methods import integrator_for
 from immp_core.models.base import Model
 from immp_core.models.chains.harmonic import HarmonicChain
 from immp_core.noise.draws import Draws
-from immp_core.support import checks
-from immp_core.support.arrays import Floats
+from immp_core.support import Floats, checks
 
 _SHORTEST, _LONGEST = 1e-30, 1e11
 _DEFAULT_COORDINATES = 2**20
-
-
-class CriticalStep(NamedTuple):
-    dt: float
-    error: float
 
 
 def check_acceptance(value: object) -> float:
@@ -38,37 +32,24 @@ def check_samples(model: Model, samples: object) -> int:
     return count
 
 
-def exact_critical_step(model: HarmonicChain, nu_bar: float, acceptance: float) -> CriticalStep:
+def exact_critical_step(model: HarmonicChain, nu_bar: float, acceptance: float) -> Estimate:
     guess = 1 / model._top_frequency(nu_bar, None)
-    return CriticalStep(solve(lambda dt: expected_acceptance(model, nu_bar, dt), acceptance, guess), 0.0)
+    return Estimate(solve(lambda dt: expected_acceptance(model, nu_bar, dt), acceptance, guess), 0.0)
 
 
 class StepFinder:
     """Measures critical steps on one set of equilibrium states, so that they vary smoothly with ν̄."""
 
     def __init__(self, model: Model, samples: int, seed: int, fixman: str = "force") -> None:
-        self._model, self._fixman, self._draws = model, fixman, Draws(seed, samples)
-        self._guess = 1e-3
+        self.starts, self._fixman, self._guess = Starts(model, Draws(seed, samples)), fixman, 1e-3
 
-    @functools.cached_property
-    def positions(self) -> dict[str, Floats]:
-        return self._model._draw(self._draws.fork("positions"))
+    def find(self, nu_bar: float, acceptance: float) -> Estimate:
+        def integrator(dt: float) -> Integrator:
+            return integrator_for(self.starts.model, StepSettings(nu_bar, dt, fixman=self._fixman))
 
-    def find(self, nu_bar: float, acceptance: float) -> CriticalStep:
-        integrator = integrator_for(self._model, StepSettings(nu_bar, 1.0, fixman=self._fixman))
-        # Without the Fixman term in H, or with s frozen, the positions have another law.
-        if self._fixman in ("reweight", "none") or nu_bar == math.inf:
-            state = integrator.equilibrium(self._draws)
-        else:
-            state = integrator.thermalize(self.positions, self._draws.fork("velocities"))
-
-        def chances(dt: float) -> Floats:
-            return acceptance_chances(
-                integrator_for(self._model, StepSettings(nu_bar, dt, fixman=self._fixman)), state
-            )
-
-        found = locate(chances, acceptance, self._guess)
-        self._guess = min(found.dt, _LONGEST / 10)
+        state = self.starts.equilibrium(integrator(1.0))
+        found = locate(lambda dt: acceptance_chances(integrator(dt), state), acceptance, self._guess)
+        self._guess = min(found.value, _LONGEST / 10)
         return found
 
 
@@ -78,15 +59,15 @@ def locate(
     guess: float,
     tolerance: float = 1e-3,
     stride: float = 1.0,
-) -> CriticalStep:
+) -> Estimate:
     """The step at which the mean of independent `chances` is `acceptance`, with its standard error."""
     dt = solve(lambda dt: chances(dt).mean(), acceptance, guess, tolerance, stride)
     if dt == math.inf:
-        return CriticalStep(dt, 0.0)
+        return Estimate(dt, 0.0)
     shorter, longer = chances(dt * math.exp(-0.1)), chances(dt * math.exp(0.1))
     slope = max((shorter.mean() - longer.mean()) / 0.2, 1e-6)
     error = chances(dt).std(ddof=1) / math.sqrt(len(shorter)) / slope
-    return CriticalStep(dt, dt * math.hypot(error, tolerance / 2))
+    return Estimate(dt, dt * math.hypot(error, tolerance / 2))
 
 
 def solve(

@@ -8,8 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from immp_core.integrators.base import check_grid
 from immp_core.models.base import Model, check_model
 from immp_core.models.chains.harmonic import HarmonicChain
-from immp_core.support import checks
-from immp_core.support.arrays import Floats
+from immp_core.support import Floats, checks
 
 # The integrand is analytic and even, so the trapezoid rule converges geometrically: to 10⁻⁸ with these.
 _SPACING = 0.25
@@ -27,12 +26,12 @@ def expected_acceptance(
         "exact"       (2/π) ∫₀^{π/2} Π_k (1 + m_k/(2 sin²θ))^(−1/2) dθ,   for every N
         "gaussian"    erfc(½√Σm_k),   the paper's limit of large N
     """
-    if not isinstance(check_model(model), HarmonicChain):
+    model = check_model(model)
+    if not isinstance(model, HarmonicChain):
         raise TypeError(
             f"model must be a HarmonicChain, not {type(model).__name__}: "
             "no other has a closed form, so use measure_acceptance"
         )
-    assert isinstance(model, HarmonicChain)
     formula = _exact if checks.choice("method", method, ("exact", "gaussian")) == "exact" else _gaussian
     penalties, steps = check_grid(nu_bar, dt)
     model._coupling(penalties.max(initial=0))

@@ -1,5 +1,6 @@
 """Quantities measured on states: the acceptance rate, and the energy in each mode."""
 
+import functools
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -10,7 +11,7 @@ from numpy.typing import ArrayLike
 from immp_core.integrators.base import Integrator, StepSettings, check_grid
 from immp_core.integrators.chain import ChainIntegrator
 from immp_core.kernels.chain.leapfrog import CENTRE
-from immp_core.kernels.run_log import CEILING, CHANCE, DIVERGED, RunLog
+from immp_core.kernels.run_log import CHANCE, scratch_log
 from immp_core.methods import integrator_for
 from immp_core.models.base import Model, check_model
 from immp_core.models.chains.cosine import to_modes
@@ -53,7 +54,7 @@ def measure_acceptance(
     sums = np.zeros((2, steps.size))
     batch = 8 * max(1, _COORDINATES_AT_ONCE // (8 * size))
     for first in range(0, samples, batch):
-        starts = _Starts(Draws(seed, min(batch, samples - first), first))
+        starts = Starts(model, Draws(seed, min(batch, samples - first), first))
         for penalty in np.unique(penalties):
             state = None
             for point in np.flatnonzero(penalties == penalty):
@@ -68,41 +69,29 @@ def measure_acceptance(
     return Acceptance(rate, error) if steps.ndim else Acceptance(float(rate), float(error))
 
 
-class _Starts:
+@dataclass
+class Starts:
     """Equilibrium states for one penalty after another, with the positions drawn once where that is right."""
 
-    def __init__(self, draws: Draws) -> None:
-        self._draws = draws
-        self._positions: State | None = None
+    model: Model
+    draws: Draws
+
+    @functools.cached_property
+    def positions(self) -> State:
+        return self.model._draw(self.draws.fork("positions"))
 
     def equilibrium(self, integrator: Integrator) -> State:
         # Rigid constraints, or no Fixman term in H, give the positions a law of their own.
         if integrator.settings.nu_bar == math.inf or integrator.settings.fixman in ("reweight", "none"):
-            return integrator.equilibrium(self._draws)
-        if self._positions is None:
-            self._positions = integrator.positions(integrator.equilibrium(self._draws))
-        return integrator.thermalize(self._positions, self._draws.fork("velocities"))
+            return integrator.equilibrium(self.draws)
+        return integrator.thermalize(self.positions, self.draws.fork("velocities"))
 
 
 def acceptance_chances(integrator: Integrator, state: State) -> Floats:
     """Each replica's chance of accepting its next step."""
-    count = len(state["q"])
-    counts, sums = np.zeros((count, DIVERGED + 1), dtype=np.int64), np.zeros((count, CEILING + 1))
-    no_rows = np.empty((count, 0, 0))
-    log = RunLog(
-        0,
-        0,
-        origin=0,
-        stop=1,
-        every=2,
-        metropolis=True,
-        counts=counts,
-        sums=sums,
-        series=no_rows,
-        positions=no_rows,
-    )
+    log = scratch_log(Draws(0, len(state["q"])), steps=1)
     integrator.advance({name: values.copy() for name, values in state.items()}, log)
-    return sums[:, CHANCE]
+    return log.sums[:, CHANCE]
 
 
 def mode_energies(simulation: Sampler) -> Floats:

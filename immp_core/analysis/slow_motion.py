@@ -5,49 +5,47 @@ oscillator. The penalty adds mass to it, so that T² = T₀² + cν̄².
 """
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
+from immp_core.analysis.measure import Starts
 from immp_core.integrators.base import StepSettings
 from immp_core.methods import integrator_for
-from immp_core.models.base import Model
 from immp_core.models.chains.base import Chain
 from immp_core.models.chains.cosine import laplacian_spectrum, to_modes
 from immp_core.models.chains.harmonic import HarmonicChain
 from immp_core.models.curved.base import CurvedModel
-from immp_core.noise.draws import Draws
-from immp_core.support.arrays import Floats, State
+from immp_core.support import Floats
 
 # A motion counts as slow when it is at most this many times faster than the slowest.
 _SLOW_WITHIN = 5.0
 
 
-def largest_penalty(model: Model, draw: Callable[[], State], seed: int, slowdown: float) -> float:
+def largest_penalty(starts: Starts, slowdown: float) -> float:
     """The ν̄ that makes a slow motion, or a fast one once it has become slow, `slowdown` times slower."""
-    if isinstance(model, Chain):
-        slowest, natural, inertia = _chain_times(model, draw)
-    else:
-        assert isinstance(model, CurvedModel)
-        positions = draw()
-        slowest, natural, inertia = _curved_times(model, positions, Draws(seed, len(positions["q"])))
+    model = starts.model
+    assert isinstance(model, Chain | CurvedModel)
+    slowest, natural, inertia = (
+        _chain_times(model, starts) if isinstance(model, Chain) else _curved_times(model, starts)
+    )
     allowed = slowdown * np.maximum(natural, slowest / _SLOW_WITHIN)
     # With no time scale at all (ε = 0, and no motion along the surface) one penalty is as good as another.
     return math.sqrt(((allowed**2 - natural**2) / inertia).min()) or 1.0
 
 
-def _chain_times(model: Chain, draw: Callable[[], State]) -> tuple[float, Floats, Floats]:
+def _chain_times(model: Chain, starts: Starts) -> tuple[float, Floats, Floats]:
     """The slowest T₀, of the centre or the longest wave; and that wave's T₀ and c."""
-    spreads = model._spreads() if isinstance(model, HarmonicChain) else to_modes(draw()["q"]).std(axis=0)
+    spreads = (
+        model._spreads() if isinstance(model, HarmonicChain) else to_modes(starts.positions["q"]).std(axis=0)
+    )
     times = spreads[:2] * math.sqrt(model.beta / model.n)
     wave = times[1:]
     return times.max(), wave, wave**2 * laplacian_spectrum(model.n)[1] / model.epsilon**2
 
 
-def _curved_times(model: CurvedModel, positions: State, draws: Draws) -> tuple[float, Floats, Floats]:
+def _curved_times(model: CurvedModel, starts: Starts) -> tuple[float, Floats, Floats]:
     """The slowest T₀ among the observables; and T₀ and c of each fast coordinate."""
-    plain = integrator_for(model, StepSettings(0.0 if model.epsilon else 1.0, 1.0))
-    state = plain.thermalize(positions, draws.fork("velocities"))
+    state = starts.equilibrium(integrator_for(model, StepSettings(0.0 if model.epsilon else 1.0, 1.0)))
     # Short beside the model's lengths, so that hardly any angle wraps round, yet long beside rounding.
     moves = np.maximum(1e-7 * model._scales.q, 1e-13 * _speed(state["q"]).ravel())
     instant = 1 / max((_speed(state["v"]).ravel() / moves).max(), 1e-100)

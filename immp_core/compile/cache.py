@@ -18,7 +18,7 @@ from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.serialize import dumps
 
-from immp_core.support.files import write_atomically
+from immp_core.support import write_atomically
 
 _CONFIG: Any = numba.config
 _PACKAGE = Path(__file__).parent.parent

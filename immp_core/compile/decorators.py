@@ -1,14 +1,17 @@
 """The decorators that all compiled code goes through.
 
-Python calls only `jit` kernels. `inlined` functions also run as plain Python. The other three are for the
-RATTLE kernels, which are so many and so short that how each is inlined decides both speed and compile time.
+Python calls only `jit` kernels. They call `inlined` functions, which also run as plain Python, and
+`subroutine`s, which are compiled once however many callers they have.
 """
 
+import functools
+import inspect
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast, overload
 
 import numba
+from numba.core.typing.templates import infer_getattr, make_overload_method_template
 from numba.extending import register_jitable
 
 from immp_core.compile.cache import KernelCache
@@ -21,7 +24,7 @@ _FAST_FLAGS = {"contract", "arcp", "nsz"}
 
 
 # Fused multiply-add is the only liberty taken with IEEE arithmetic: failures are found through NaN.
-OPTIONS: dict[str, Any] = {
+_OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "fastmath": {"contract"},
     "no_cfunc_wrapper": True,
@@ -63,19 +66,30 @@ def inlined(function: Function) -> Function:
 
 def subroutine(function: Function) -> Function:
     """Compile a function for kernels alone: it has no wrapper for Python, which must not call it."""
-    return _internal(function, forceinline=False)
-
-
-def expanded(function: Function) -> Function:
-    """Like `subroutine`, for a function so short that a call would cost more than its body."""
-    return _internal(function, forceinline=True)
+    return cast(Function, numba.njit(**_OPTIONS | {"no_cpython_wrapper": True})(function))
 
 
 def section(function: Function) -> Function:
-    """Compile a function as part of its one caller. Each level of calls optimizes all below it again."""
-    return _internal(function, inline="always")
+    """Paste a long function into its one caller. `inlined` would optimize it twice, which takes seconds."""
+    return cast(Function, numba.njit(**_OPTIONS | {"inline": "always"})(function))
 
 
-def _internal(function: Function, **options: Any) -> Function:
-    options["no_cpython_wrapper"] = True
-    return cast(Function, numba.njit(**OPTIONS, **options)(function))
+def compile_method(prototype: Callable[..., Any], *, inline: bool) -> None:
+    """Let kernels call the method of this name and signature on any named tuple that has one.
+
+    `numba.extending.overload_method` would also hide the fields of that name in all other named tuples.
+    """
+    name = prototype.__name__
+
+    @functools.wraps(prototype)  # numba reads the signature from here
+    def select(record: Any, *arguments: Any) -> Any:
+        return getattr(record.instance_class, name)
+
+    def resolve(self: Any, record: Any, attribute: str) -> Any:
+        is_method = inspect.isfunction(getattr(record.instance_class, attribute, None))
+        return template._resolve(self, record, attribute) if is_method else None
+
+    options: Any = {**_OPTIONS, "forceinline": inline}
+    numba.extending.overload(select, strict=False, jit_options=options)(select)
+    template = make_overload_method_template(numba.types.BaseNamedTuple, name, select, inline="never")
+    infer_getattr(type(template.__name__, (template,), {"_resolve": resolve}))

@@ -14,7 +14,8 @@ from numba.core import cgutils
 
 from immp_core.compile.decorators import inlined
 from immp_core.compile.lanes import Lanes, convert, intrinsic, shuffle
-from immp_core.support.arrays import Floats
+from immp_core.compile.pointers import address
+from immp_core.support import Floats
 
 WIDTH = 8
 
@@ -33,7 +34,7 @@ def _row(array: types.Array) -> Lanes:
     return Lanes(types.float64, 2 * WIDTH if array.ndim == 3 else 2)
 
 
-def _address(context: Any, builder: Any, array: types.Array, values: Any) -> Any:
+def _row_address(context: Any, builder: Any, array: types.Array, values: Any) -> Any:
     data = context.make_array(array)(context, builder, values[0]).data
     start = builder.gep(data, [builder.mul(values[1], values[1].type(_row(array).width))], inbounds=True)
     return builder.bitcast(start, context.get_value_type(_row(array)).as_pointer())
@@ -44,7 +45,7 @@ def load(_: Any, array: Any, row: Any) -> Any:
     """`array[row]`, unchecked and without negative indices."""
 
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        return builder.load(_address(context, builder, array, values), align=8)
+        return builder.load(_row_address(context, builder, array, values), align=8)
 
     return _row(array)(array, types.int64), generate
 
@@ -55,7 +56,7 @@ def store(_: Any, array: Any, row: Any, value: Any) -> Any:
 
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
         lanes = convert(context, builder, values[2], value, _row(array))
-        builder.store(lanes, _address(context, builder, array, values), align=8)
+        builder.store(lanes, _row_address(context, builder, array, values), align=8)
 
     return types.void(array, types.int64, value), generate
 
@@ -100,18 +101,10 @@ def width_of(_: Any, array: Any) -> Any:
     return types.int64(array), lambda *_: ir.IntType(64)(_row(array).width // 2)
 
 
-@intrinsic
-def _flat(_: Any, array: Any) -> Any:
-    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        return context.make_array(array)(context, builder, values[0]).data
-
-    return types.CPointer(array.dtype)(array), generate
-
-
 @inlined
 def fold(values: Floats, array: Floats, replica: int) -> None:
     """Copy one chain's `values` into its place in the folded `array`."""
-    width, last, flat = width_of(array), len(values) - 1, _flat(array)
+    width, last, flat = width_of(array), len(values) - 1, address(array)
     for i in range(len(array)):
         flat[2 * i * width + replica] = values[i]
         flat[(2 * i + 1) * width + replica] = values[last - i]
@@ -119,7 +112,7 @@ def fold(values: Floats, array: Floats, replica: int) -> None:
 
 @inlined
 def unfold(array: Floats, replica: int, values: Floats) -> None:
-    width, last, flat = width_of(array), len(values) - 1, _flat(array)
+    width, last, flat = width_of(array), len(values) - 1, address(array)
     for i in range(len(array)):
         values[i] = flat[2 * i * width + replica]
         values[last - i] = flat[(2 * i + 1) * width + replica]
@@ -148,7 +141,7 @@ def store_batch(_: Any, array: Any, row: Any, near: Any, far: Any) -> Any:
 
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
         merged = shuffle(builder, values[2], values[3], order)
-        target = builder.bitcast(_address(context, builder, array, values), merged.type.as_pointer())
+        target = builder.bitcast(_row_address(context, builder, array, values), merged.type.as_pointer())
         size = context.make_array(array)(context, builder, values[0]).nitems
         room = builder.sub(size, builder.mul(values[1], size.type(2 * width)))
         with builder.if_else(builder.icmp_signed(">=", room, size.type(2 * WIDTH)), likely=True) as branches:

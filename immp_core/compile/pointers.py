@@ -6,24 +6,21 @@ arithmetic, so the kernels take the address of their memory once and index it as
 """
 
 import operator
-from collections.abc import Callable
 from typing import Any, TypeAlias
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, type_callable
+from numba.extending import lower_builtin, type_callable
 
-from immp_core.compile.decorators import expanded
+from immp_core.compile.decorators import inlined
+from immp_core.compile.lanes import intrinsic
 
 #: The address of a run of float64. It supports `pointer[i]` and `pointer + i`, with no bounds check.
 Pointer: TypeAlias = Any
 
-# Numba's stubs do not drop the typing context from an intrinsic's arguments.
-_intrinsic: Callable[[Any], Callable[..., Any]] = intrinsic
 
-
-@_intrinsic
+@intrinsic
 def address(typing_context: Any, array: Any) -> Any:
     """Point at the first element of a C-contiguous array, which the caller keeps alive."""
     if not isinstance(array, types.Array) or array.layout != "C":
@@ -35,7 +32,7 @@ def address(typing_context: Any, array: Any) -> Any:
     return types.CPointer(array.dtype)(array), generate
 
 
-@_intrinsic
+@intrinsic
 def keep_single_copy(typing_context: Any) -> Any:
     """Forbid inlining the calling function, whose copies might fuse, and so round, differently."""
 
@@ -46,7 +43,7 @@ def keep_single_copy(typing_context: Any) -> Any:
     return types.none(), generate
 
 
-@_intrinsic
+@intrinsic
 def call(typing_context: Any, function: Any, pointers: Any) -> Any:
     """Call the C function at an address with a tuple of pointers, and return its float64."""
 
@@ -71,13 +68,13 @@ def _lower_offset(context: Any, builder: Any, signature: Any, arguments: Any) ->
     return builder.gep(arguments[0], [arguments[1]])
 
 
-@expanded
+@inlined
 def copy(source: Pointer, target: Pointer, count: int) -> None:
     for i in range(count):
         target[i] = source[i]
 
 
-@expanded
+@inlined
 def clear(target: Pointer, count: int) -> None:
     for i in range(count):
         target[i] = 0.0

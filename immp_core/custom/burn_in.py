@@ -4,14 +4,13 @@ import functools
 import math
 import warnings
 from abc import abstractmethod
-from typing import Self
 
 import numpy as np
 
 from immp_core.integrators.base import MOST_FRICTION, Integrator, StepSettings
 from immp_core.integrators.rattle import RattleIntegrator
 from immp_core.kernels.rattle.step import ROUNDING
-from immp_core.kernels.run_log import ACCEPTED, CEILING, CHANCE, DIVERGED, OBSERVED, RunLog
+from immp_core.kernels.run_log import ACCEPTED, CHANCE, OBSERVED, RunLog, scratch_log
 from immp_core.models.curved.base import CurvedModel
 from immp_core.models.curved.evaluation import evaluate, plain_scheme
 from immp_core.noise.draws import Draws
@@ -55,9 +54,6 @@ class UserModel(CurvedModel):
 
     def _resample(self, positions: State, draws: Draws, rigid: bool) -> State:
         return self._burn_ins[rigid].resample(positions, draws)
-
-    def _carry(self, old: Self, positions: State, draws: Draws, was_rigid: bool, rigid: bool) -> None:
-        """Nothing tells which coordinates are slow, so a changed model is drawn afresh."""
 
     def _shape_at_start(self, start: str) -> Floats:
         if start == "plucked":
@@ -155,18 +151,6 @@ def _fast_stiffness(model: UserModel, q: Floats, rows: int) -> float:
 
 def _run(integrator: Integrator, positions: State, draws: Draws, steps: int, records: int) -> RunLog:
     """Advance `positions` in place, from fresh velocities."""
-    count = draws.count
-    log = RunLog(
-        seed=draws.fork("noise").key,
-        first=draws.first,
-        origin=0,
-        stop=steps,
-        every=steps // records,
-        metropolis=True,
-        counts=np.zeros((count, DIVERGED + 1), dtype=np.int64),
-        sums=np.zeros((count, CEILING + 1)),
-        series=np.zeros((count, OBSERVED + len(integrator.observables), records)),
-        positions=np.zeros((count, 0, 0)),
-    )
+    log = scratch_log(draws.fork("noise"), steps, len(integrator.model.observables), records)
     integrator.advance(integrator.thermalize(positions, draws.fork("velocities")), log)
     return log

@@ -17,8 +17,7 @@ from immp_core.custom.callbacks import address_of, callback, raising
 from immp_core.kernels.rattle.physics import CalledPhysics, Shape
 from immp_core.models.curved.evaluation import Scales
 from immp_core.models.curved.scales import measure_scales
-from immp_core.support import checks
-from immp_core.support.arrays import Floats
+from immp_core.support import Floats, checks
 
 MOST_COORDINATES = 300
 # The step of a central difference, in the model's own lengths, and the mismatch that shows a wrong Jacobian.
@@ -170,10 +169,6 @@ class CustomModel(UserModel):
         size, rows = len(self._rest), len(self._xi_and_jacobian(self._rest)[0])
         addresses = tuple(map(address_of, self._callbacks))
         return CalledPhysics(Shape(size, rows, size, rows - 1, 0), np.zeros(rows, dtype=np.int64), addresses)
-
-    @functools.cached_property
-    def _fast_root(self) -> Floats | None:
-        return None
 
     def _in_spreads(self, spreads: Floats) -> "CustomModel":
         rescaled = copy.copy(self)

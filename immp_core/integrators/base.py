@@ -1,9 +1,8 @@
 """All that `Simulation` and `Ensemble` know of how a model is stepped."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -84,11 +83,6 @@ class Integrator(ABC):
         self.settings = settings
 
     @property
-    def observables(self) -> tuple[str, ...]:
-        """The names of the columns that `advance` records."""
-        return self.model.observables
-
-    @property
     def shapes(self) -> dict[str, tuple[int, ...]]:
         """The shape of each variable of one replica's state."""
         return dict.fromkeys("qv", self.model.shape)
@@ -142,4 +136,12 @@ class Method:
     """A way to step models: its name in `method=`, and an integrator for each kind of model that it suits."""
 
     name: str
-    integrators: Mapping[type, Callable[[Any, StepSettings], Integrator]]
+    title: str
+    integrators: Mapping[type, type[Integrator]]
+
+    def integrator_of(self, model: Model) -> type[Integrator]:
+        """Raises ValueError if the method does not suit the model."""
+        for kind, integrator in self.integrators.items():
+            if isinstance(model, kind):
+                return integrator
+        raise ValueError(f"method {self.name!r} cannot step a model of the class {type(model).__name__}")

@@ -11,15 +11,9 @@ from immp_core.kernels.rattle.phase_space import Scheme
 from immp_core.kernels.rattle.run import POINTS_OF_A_RUN, advance
 from immp_core.kernels.rattle.step import ROUNDING
 from immp_core.kernels.run_log import OUTCOMES, RunLog
+from immp_core.models.curved import evaluation
 from immp_core.models.curved.base import CurvedModel
-from immp_core.models.curved.evaluation import (
-    allocate,
-    constraints_at,
-    evaluate,
-    is_rigid,
-    nearest_on_surface,
-    plain_scheme,
-)
+from immp_core.models.curved.evaluation import evaluate, plain_scheme
 from immp_core.noise.draws import Draws
 from immp_core.support.arrays import Flags, Floats, State, choose
 
@@ -47,7 +41,7 @@ class RattleIntegrator(Integrator):
         if not settings.metropolis:
             model._warn_of_jumps()
         self.weighted = settings.fixman == "reweight"
-        self._rigid = is_rigid(settings.nu_bar)
+        self._rigid = self._plain.rigid
         self._tilted = self._plain.penalized and settings.fixman in ("reweight", "none")
 
     @functools.cached_property
@@ -80,8 +74,15 @@ class RattleIntegrator(Integrator):
     def advance(self, state: State, log: RunLog) -> None:
         shape = self.model._physics.shape()
         states = tuple(state[name].reshape(len(state[name]), -1, copy=False) for name in "qvsu")
-        normals, values = np.empty(shape.size + shape.rows), np.empty(len(self.observables) + self.weighted)
-        physics, scheme, memory = self.model._physics, self._scheme, allocate(self.model, POINTS_OF_A_RUN)
+        normals, values = (
+            np.empty(shape.size + shape.rows),
+            np.empty(len(self.model.observables) + self.weighted),
+        )
+        physics, scheme, memory = (
+            self.model._physics,
+            self._scheme,
+            evaluation.allocate(self.model, POINTS_OF_A_RUN),
+        )
         with self.model._calling(*states, log.counts, log.sums):
             advance(physics, scheme, memory, states, normals, values, log)
 
@@ -99,12 +100,12 @@ class RattleIntegrator(Integrator):
     def place(self, q: Floats, kept: State | None = None) -> State:
         """s is ξ(q)/ε. Where q cannot tell it, at ε = 0 or within rounding, it is kept or else 0."""
         model = self.model
-        xi, rounding = constraints_at(model, q, "xi", "rounding")
+        xi, rounding = evaluation.constraints_at(model, q, "xi", "rounding")
         s = kept["s"] if kept else np.zeros_like(xi)
         if model.epsilon > 0:
             s = np.where(np.abs(xi - model.epsilon * s) <= 0.1 * rounding, s, xi / model.epsilon)
         else:
-            typed, q = q.reshape(len(q), -1), nearest_on_surface(model, q, 0.0)
+            typed, q = q.reshape(len(q), -1), evaluation.nearest_on_surface(model, q, 0.0)
             allowed = np.clip(
                 _TYPING_ERROR * np.abs(typed),
                 _LEAST_ALLOWED * model._scales.q,
@@ -140,7 +141,7 @@ class RattleIntegrator(Integrator):
         if model.epsilon == 0:
             return self._projected({**state, "u": u})
         (told,) = evaluate(model, plain_scheme(model.epsilon, model.beta, 0.0), state, "u")
-        (gram,) = constraints_at(model, positions["q"], "gram")
+        (gram,) = evaluation.constraints_at(model, positions["q"], "gram")
         rounding = ROUNDING * np.sqrt(gram) * np.linalg.norm(weighted, axis=1, keepdims=True)
         return {**state, "u": np.where(model.epsilon * np.abs(told - u) <= rounding, u, told)}
 
@@ -153,7 +154,7 @@ class RattleIntegrator(Integrator):
         root = model._fast_root
         state = state | {name: x if root is None else x @ root for name, x in given.items()}
         if s is not None:
-            state["q"] = nearest_on_surface(model, state["q"], model.epsilon * state["s"])
+            state["q"] = evaluation.nearest_on_surface(model, state["q"], model.epsilon * state["s"])
             if np.isnan(state["q"]).any():
                 raise ValueError("s is out of reach: no point with ξ(q) = ε s was found near q")
             self._checked(state)

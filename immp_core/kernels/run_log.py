@@ -3,7 +3,10 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from immp_core.compile.decorators import inlined
+from immp_core.noise.draws import Draws
 from immp_core.noise.philox import METROPOLIS, uniform
 from immp_core.support.arrays import Floats, Integers
 
@@ -35,6 +38,19 @@ class RunLog(NamedTuple):
     sums: Floats  # the energy drift; Σ min(1, e^(−βΔH)); the |βΔH| that counts as a blow-up
     series: Floats  # (replicas, columns, rows)
     positions: Floats  # (replicas, rows or 0, coordinates)
+
+
+def tallies(count: int) -> tuple[Integers, Floats]:
+    """The `counts` and `sums` of replicas that have not begun."""
+    return np.zeros((count, DIVERGED + 1), dtype=np.int64), np.zeros((count, CEILING + 1))
+
+
+def scratch_log(draws: Draws, steps: int, observables: int = 0, rows: int = 0) -> RunLog:
+    """The log of a run with the Metropolis test that belongs to no simulation."""
+    records = np.zeros((draws.count, OBSERVED + observables, rows)), np.zeros((draws.count, 0, 0))
+    return RunLog(
+        draws.key, draws.first, 0, steps, steps // max(rows, 1), True, *tallies(draws.count), *records
+    )
 
 
 @inlined

@@ -5,12 +5,11 @@ from immp_core.methods.penalized import IMMP
 from immp_core.models.base import Model
 from immp_core.support import checks
 
+__all__ = ["METHODS"]
+
 METHODS = {method.name: method for method in (IMMP,)}
 
 
 def integrator_for(model: Model, settings: StepSettings) -> Integrator:
     method = METHODS[checks.choice("method", settings.method, list(METHODS))]
-    for kind, make in method.integrators.items():
-        if isinstance(model, kind):
-            return make(model, settings)
-    raise ValueError(f"method {method.name!r} cannot step a model of the class {type(model).__name__}")
+    return method.integrator_of(model)(model, settings)

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from immp_core.noise.philox import fill_normal_rows, fill_uniform_rows
-from immp_core.support.arrays import Floats
+from immp_core.support import Floats
 
 
 class Draws:

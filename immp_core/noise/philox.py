@@ -13,7 +13,7 @@ import numpy as np
 from immp_core.compile.decorators import inlined, jit
 from immp_core.compile.folded import WIDTH, batch_places, store_batch, width_of
 from immp_core.compile.lanes import STACK_LENGTH, Number, fma, reinterpret, sqrt, stack_array
-from immp_core.support.arrays import Floats
+from immp_core.support import Floats
 
 # Streams, 0 to 255, separate the uses within one step. Numba would compile a callee again for each plain int.
 METROPOLIS, THERMOSTAT, TWIN_PARTICLES, TWIN_BONDS = cast("list[int]", np.arange(4, dtype=np.int64))

@@ -2,33 +2,17 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from immp_core.analysis.estimate import Estimate
 from immp_core.studies.result import Curve, Finding, Kind, Outcome, Role
-from immp_core.support.arrays import Floats
+from immp_core.support import Floats
 
 # Standard errors: within which two numbers agree, and by which a number must clear a bound.
 _AGREEMENT, _CLEARANCE = 3.0, 2.0
 _RESAMPLES = 200
-
-
-class Estimate(NamedTuple):
-    value: float
-    error: float = 0.0
-
-    def minus(self, other: "Estimate") -> "Estimate":
-        """The difference from an independent estimate."""
-        return Estimate(self.value - other.value, math.hypot(self.error, other.error))
-
-    def over(self, other: "Estimate") -> "Estimate":
-        """The ratio to an independent estimate."""
-        if not other.value:
-            return Estimate(math.nan, math.nan)
-        ratio = self.value / other.value
-        return Estimate(ratio, math.hypot(self.error, ratio * other.error) / abs(other.value))
 
 
 def standard_error(samples: Floats) -> Floats:

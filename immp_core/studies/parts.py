@@ -13,8 +13,7 @@ from typing import Any
 import numpy as np
 
 from immp_core.noise.draws import Draws
-from immp_core.support.arrays import Floats
-from immp_core.support.files import write_atomically
+from immp_core.support import Floats, write_atomically
 
 PART_FORMAT = "immp-study-part/1"
 # As many replicas as the chain kernels step at once.

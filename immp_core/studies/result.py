@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Literal
 
 import numpy as np
 
-from immp_core.support.arrays import Floats
+from immp_core.support import Floats
 
 Role = Literal["immp", "verlet", "theory", "paper"]
 Kind = Literal["claim", "printed", "context"]

@@ -11,11 +11,9 @@ from immp_core.ensemble import Ensemble
 from immp_core.integrators.base import StepSettings
 from immp_core.methods import integrator_for
 from immp_core.noise.draws import Draws
-from immp_core.studies.chains import LEAPFROG_COST, safe_step
 from immp_core.studies.parts import Arrays
-from immp_core.studies.steps import build
-from immp_core.support import clock
-from immp_core.support.arrays import Floats
+from immp_core.studies.runs import LEAPFROG_COST, build, safe_step
+from immp_core.support import Floats, clock
 
 # The time that a proposal covers, unless one step is longer.
 SPAN = 0.3

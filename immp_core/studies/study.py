@@ -6,6 +6,7 @@ from collections.abc import Callable, Generator, Hashable, Iterable, Iterator, S
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, wait
 from contextlib import closing
 from dataclasses import dataclass
+from itertools import takewhile
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any, NamedTuple
@@ -108,7 +109,8 @@ def _run(
     done = {part: arrays for part in parts if store and (arrays := store.load(part)) is not None}
     missing = [part for part in parts if part not in done]
     total, spent = sum(part.seconds for part in parts), sum(part.seconds for part in done)
-    source = _in_turn(missing, is_cancelled) if executor is None else _spread(missing, executor, is_cancelled)
+    in_turn = ((part, compute(part)) for part in takewhile(lambda _: not is_cancelled(), missing))
+    source = in_turn if executor is None else _spread(missing, executor, is_cancelled)
     with reporter(progress) as report, closing(source):
         report(min(spent / total, 1.0))
         for part, arrays in source:
@@ -119,13 +121,6 @@ def _run(
     if len(done) < len(parts):
         raise CancelledError("the study was cancelled")
     return done
-
-
-def _in_turn(parts: list[Part], is_cancelled: Callable[[], bool]) -> Generator[tuple[Part, Arrays]]:
-    for part in parts:
-        if is_cancelled():
-            return
-        yield part, compute(part)
 
 
 def _spread(

@@ -13,7 +13,7 @@ import immp_app
 import immp_core as immp
 from immp_app.catalog import CATALOG
 from immp_app.sharing.table import live_csv
-from immp_app.ui.screens.touch import gesture
+from immp_app.ui.screens.screen import gesture
 
 
 def pluck(particle, height, kind="pluck"):

@@ -30,18 +30,21 @@ def test_the_fixman_switch_moves_the_histogram(visit, model):
     visitor.toggle("fixman")
     visitor.wait_for_status("samples the wrong law")
     visitor.until(lambda: lies_at(1), "the predicted bias", 90)
-    bars, wrong, exact = (
-        visitor.data(f"histogram{part}")["density"] for part in ("", ".without-fixman", ".exact")
-    )
-    distances = [np.abs(bars - law.reshape(len(bars), -1).mean(axis=1)).sum() for law in (wrong, exact)]
-    assert distances[0] < distances[1]
+
+    def bars_are_nearer_the_wrong_law():
+        bars, *laws = (visitor.data(f"histogram{x}")["density"] for x in ("", ".without-fixman", ".exact"))
+        gaps = [np.abs(bars - law.reshape(len(bars), -1).mean(axis=1)).sum() for law in laws if len(bars)]
+        return gaps and gaps[0] < gaps[1]
+
+    # Plots are drawn in turn, so this one may be a moment behind the ratio.
+    visitor.until(bars_are_nearer_the_wrong_law, "the histogram to follow", 5)
 
 
 def test_the_presets_and_the_meaningless_corner(visit):
     visitor = visit()
     visitor.press("Geometry")
     visitor.page.get_by_role("heading", name="Particle on an ellipse").wait_for()
-    visitor.wait_for_board().wait_for_readout("acceptance", r"\d+ times Verlet’s step")
+    visitor.wait_for_board().wait_for_readout("acceptance", r"with no penalty, at [\d.]+")
     visitor.press("Rigid")
     visitor.wait_for_status("at ε = 0 Verlet could not take a step")
     assert (visitor.box("nu_bar").input_value(), visitor.box("epsilon").input_value()) == ("∞", "0")

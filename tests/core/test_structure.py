@@ -48,7 +48,7 @@ def test_a_method_steps_the_models_that_it_names(monkeypatch, tmp_path):
             super().advance(state, log)
             state["v"][:] = 0
 
-    monkeypatch.setitem(methods.METHODS, "halting", Method("halting", {Chain: Halting}))
+    monkeypatch.setitem(methods.METHODS, "halting", Method("halting", "Halting", {Chain: Halting}))
     sim = immp.Simulation(immp.HarmonicChain(5))
     sim.update(method="halting")
     sim.save(tmp_path / "run.immp")

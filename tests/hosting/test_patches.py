@@ -22,6 +22,6 @@ def test_a_guard_whose_target_is_gone_stops_the_server(monkeypatch, capsys):
     check_websocket()
     monkeypatch.delattr(BokehSessionContext, "_set_session")
     monkeypatch.setattr("immp_app.server.processes.exit_on_signals", lambda: None)
-    monkeypatch.setattr("immp_app.server.serve.per_app_patterns", [])
+    monkeypatch.setattr("immp_app.server.serve.use_socket_handler", lambda _: None)
     assert main(["serve"]) == 1
     assert "BokehSessionContext._set_session is gone from bokeh" in capsys.readouterr().err

@@ -154,10 +154,13 @@ def test_a_client_that_stops_reading_does_not_grow_the_server_and_loses_its_plac
         stream = deaf.socket.protocol.stream
         stream.socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 4096)
         stream.read_from_fd = lambda _buffer: None
+        # Until its measurements are under way, the server still loads kernels and libraries.
+        await eventually(lambda: "±" in other.shown["readouts"]["acceptance"], "a measurement")
         before, asked = server.process.memory_info().rss, 0
-        # Each of these is answered, and each false acknowledgement makes room for three frames.
-        while 'name="immp-full"' in (await fetch(server.url)).body.decode():
+        # Each look makes a session, which takes memory too, so there is only one a second.
+        while asked % 20 or 'name="immp-full"' in (await fetch(server.url)).body.decode():
             assert (asked := asked + 1) < 1200, "the server goes on answering"
+            # Each of these is answered, and each false acknowledgement makes room for three frames.
             for _ in range(0 if stream.writing() else 100):
                 deaf.tell("AppShell", type="ready")
             deaf.tell("PlotBoard", type="painted", number=10**9)

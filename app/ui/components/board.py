@@ -7,7 +7,6 @@ from typing import Any
 import param
 from panel.custom import Children, JSComponent
 
-from ...patches.websocket import send_without_delay
 from ...plots.base import Plot
 from ...support.assets import bundle, read, typeset
 from .send import send_frame
@@ -29,7 +28,6 @@ class PlotBoard(JSComponent):
                 "about": typeset(plot.about),
                 "legend": [asdict(key) for key in plot.legend],
                 "wide": plot.wide,
-                "turnable": plot.turnable,
                 "gesture": plot.gesture,
                 "pinned": [plot._name(part) for part in plot.pinned],
             }
@@ -48,7 +46,4 @@ class PlotBoard(JSComponent):
         self._send_msg({"retire": True})
 
     def _handle_msg(self, data: Any) -> None:
-        if isinstance(data, dict) and data.get("type") == "ready":
-            for model, _ in self._models.values():
-                send_without_delay(model.document)
         self._receive(data)

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
-from urllib.parse import parse_qsl
 
 import param
 from panel.custom import Child, JSComponent
@@ -14,14 +13,12 @@ from ...jobs.autotune import AutoTune
 from ...lessons.tutor import Tutor
 from ...settings.declared import NAMES, Settings, from_text, is_bare, to_text
 from ...sharing.exchange import Exchange
-from ...sharing.links import from_query, to_query
+from ...sharing.links import to_query
 from ...support.assets import bundle, read
 from .form import STUDIES_TAB, TABS, form_for
 from .send import send
 
 _STYLES = ("base", "shell", "controls", "menus", "lesson", "views")
-_KEPT_BY_BACK = ("theme", "projector")
-_LONGEST_QUERY = 2000
 
 
 class AppShell(JSComponent):
@@ -85,25 +82,12 @@ class AppShell(JSComponent):
                 self._settings.assign(model=self._last_in_tab[name], screen="live")
             case {"type": "tune"} if self._settings.screen == "live":
                 self._tuner.press()
-            case {"type": "restore", "query": str(query)}:
-                self._restore(query[:_LONGEST_QUERY])
             case {"type": "ready"}:
                 self._show_settings()
             case {"type": "step" | "reset" as command}:
                 self._command(command)
         for helper in self._helpers:
             helper.receive(data)
-
-    def _restore(self, query: str) -> None:
-        """Go to an entry of the browser's history. The browser leaves its address alone until the answer."""
-        try:
-            entry, notices = from_query(dict(parse_qsl(query, keep_blank_values=True)))
-            values = {name: value for name, value in entry.as_dict().items() if name not in _KEPT_BY_BACK}
-            self._settings.assign(**values)
-            for notice in notices:
-                send(self, {"notice": notice})
-        finally:
-            send(self, {"restored": True})
 
     def _set(self, name: str, text: str) -> None:
         try:

@@ -4,13 +4,12 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from ...catalog import CATALOG, BallAndStick, Entry, Observable
+from ...catalog import CATALOG, Entry, Plane
 from ...live.chain import ChainRun
 from ...live.geometry import GeometryRun
 from ...live.run import Run
 from ...plots.acceptance import AcceptancePlot
 from ...plots.base import Plot
-from ...plots.gain import Gain
 from ...plots.histogram import HistogramPlot
 from ...plots.landscape import Landscape
 from ...plots.modes import ModeEnergies
@@ -31,20 +30,20 @@ RUNS: dict[str, type[Run]] = {"Chain": ChainRun, "Geometry": GeometryRun}
 
 def live_screen(settings: Settings) -> Screen[Any]:
     entry = CATALOG[settings.model]
-    makers = _chain_plots(entry, settings) if entry.family == "Chain" else _geometry_plots(entry)
+    makers = _chain_plots(entry) if entry.family == "Chain" else _geometry_plots(entry)
     return Screen(settings, RUNS[entry.family], [makers[key]() for key in plots_shown(settings)])
 
 
-def _chain_plots(entry: Entry, settings: Settings) -> Makers:
+def _chain_plots(entry: Entry) -> Makers:
     exact = entry.closed_forms
     return {
         "profile": Profile,
         "drift": lambda: Drift(twin=True),
         "spectrum": lambda: SpectrumPlot(local=not exact),
         "acceptance": lambda: AcceptancePlot(exact=exact),
-        "map": lambda: StabilityMap(settings.assign, local=not exact),
+        "map": lambda: StabilityMap(local=not exact),
         "modes": lambda: ModeEnergies(harmonic=exact),
-        **{each.name: partial(_histogram, entry, each) for each in entry.observables},
+        **{each.name: partial(HistogramPlot, entry, each) for each in entry.observables},
     }
 
 
@@ -52,8 +51,8 @@ def _geometry_plots(entry: Entry) -> Makers:
     (observable,), unit = entry.observables, f" ({entry.time_unit})" if entry.time_unit else ""
     return {
         "system": lambda: _picture(entry),
-        "histogram": lambda: _histogram(entry, observable),
-        "acceptance": lambda: Gain(f"time step δt{unit}"),
+        "histogram": lambda: HistogramPlot(entry, observable),
+        "acceptance": lambda: AcceptancePlot(exact=False, dt_label=f"time step δt{unit}"),
         "ratio": lambda: Ratio(observable.name, observable.label),
         "fast": lambda: FastCoordinate(f"time{unit}"),
         "drift": lambda: Drift(twin=False, time_label=f"time{unit}"),
@@ -62,11 +61,7 @@ def _geometry_plots(entry: Entry) -> Makers:
 
 
 def _picture(entry: Entry) -> Plot[GeometryRun]:
-    if isinstance(picture := entry.picture, BallAndStick):
-        return Molecule(entry.title, picture.formula, picture.about, picture.bond)
-    return Landscape()
-
-
-def _histogram(entry: Entry, observable: Observable) -> HistogramPlot:
-    shown = observable.name, observable.title, observable.label, observable.formula
-    return HistogramPlot(*shown, exact=entry.exact_laws, fixman="fixman" in entry.options)
+    assert entry.picture
+    return (
+        Landscape(entry.picture) if isinstance(entry.picture, Plane) else Molecule(entry.title, entry.picture)
+    )

@@ -10,11 +10,11 @@ from immp_core.support import clock
 from ...frames.frame import Frame
 from ...frames.pace import Pace, frames_for
 from ...frames.workers import RUNNING
-from ...lessons.tutor import judge
+from ...lessons.tutor import judge, unjudged
 from ...live.measurements import MeasurementFailed
 from ...live.run import Run
-from ...live.scene import Scene
-from ...live.status import Status
+from ...live.scene import Scene, Status
+from ...live.status import describe
 from ...live.warmup import warm_up
 from ...plots.base import Plot
 from ...support.faults import FaultLog
@@ -108,7 +108,7 @@ class FrameRenderer(Generic[RunT]):
 
     def _give_up(self, scene: Scene, status: Status) -> None:
         self.run, self.status = None, status
-        self._frame.put("page", "task", _unjudged(scene, status.sentence))
+        self._frame.put("page", "task", unjudged(scene, status.sentence))
         for plot in self._plots:
             self._frame.put("readouts", plot.key, "Stopped: this plot is not of the present settings.")
             self._due[plot.key] = 0.0
@@ -130,10 +130,10 @@ class FrameRenderer(Generic[RunT]):
         try:
             return judge(run)
         except MeasurementFailed:
-            return _unjudged(run.scene, f"The measurement failed. {_TRY_AGAIN}")
+            return unjudged(run.scene, f"The measurement failed. {_TRY_AGAIN}")
         except Exception as error:
             self._record("A lesson's check", run.scene, error)
-            return _unjudged(run.scene, f"Checking this task failed. {_TRY_AGAIN}")
+            return unjudged(run.scene, f"Checking this task failed. {_TRY_AGAIN}")
 
     def _play(
         self, run: RunT, request: FrameRequest[RunT], changed: bool, earlier: list[bytes | None]
@@ -163,7 +163,7 @@ class FrameRenderer(Generic[RunT]):
             run.measure_bounds()
             self._frame.put("marks", "dt", run.bound if run.bound < math.inf else None)
             self._frame.put("page", "task", self._judge(run))
-            self.status = run.status()
+            self.status = describe(run)
             if not request.scene["playing"]:
                 self.status = replace(self.status, sentence=f"Paused. {self.status.sentence}")
         for plot in self._plots if last else self._plots_due(request.visible, changed, now, 1 + count // 3):
@@ -190,10 +190,3 @@ class FrameRenderer(Generic[RunT]):
             elif now >= self._due[plot.key] and (seen or catching_up):
                 overdue.append(plot)
         return fresh + sorted(overdue, key=lambda plot: self._due[plot.key])[:others]
-
-
-def _unjudged(scene: Scene, why: str) -> dict[str, Any] | None:
-    """In place of a verdict on the open lesson's task."""
-    if not scene["lesson"]:
-        return None
-    return {"lesson": scene["lesson"], "step": scene["step"], "met": False, "lines": [], "note": why}

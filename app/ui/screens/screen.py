@@ -2,20 +2,41 @@
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
+from contextlib import suppress
 from functools import partial
 from typing import Any, Generic
 
 from ...connection.visit import report_fault
 from ...frames.loop import FrameLoop
 from ...frames.workers import MEASUREMENT_QUEUE
+from ...live.chain import ChainRun
+from ...live.run import Run
 from ...live.scene import Scene
 from ...plots.base import Plot
 from ...settings.declared import NAMES, Settings
 from ..components.board import PlotBoard
 from .renderer import FrameRenderer, FrameRequest, RunT
-from .touch import gesture
 
 _MOST_WAITING_ACTIONS = 32
+_FARTHEST = 1e6
+
+
+def gesture(message: Any) -> Callable[[Run], None] | None:
+    """What a message asks of a chain, if it is a sound gesture."""
+    match message:
+        case {
+            "type": "hold" | "pluck" | "let-go",
+            "particle": int(place),
+            "height": int() | float() as height,
+        }:
+            pass
+        case {"type": "excite", "mode": int(place)}:
+            height = 0
+        case _:
+            return None
+    if place < 1 or not abs(height) <= _FARTHEST:
+        return None
+    return lambda run: run.touch(message["type"], place, height) if isinstance(run, ChainRun) else None
 
 
 class Screen(Generic[RunT]):
@@ -76,6 +97,9 @@ class Screen(Generic[RunT]):
                 self._wake()
             case {"type": "offer"} if self._renderer.status:
                 self._settings.assign(**self._renderer.status.remedy)
+            case {"type": "choose", "nu_bar": nu_bar, "dt": dt}:
+                with suppress(TypeError, ValueError):
+                    self._settings.assign(nu_bar=nu_bar, dt=dt)
             case _ if action := gesture(message):
                 self.act(action)
 

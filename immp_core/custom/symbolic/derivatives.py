@@ -14,7 +14,7 @@ from immp_core.custom.symbolic import graph
 from immp_core.custom.symbolic.generated import Routine, Source
 from immp_core.custom.symbolic.graph import ONE, TRUE, ZERO, Node, call
 from immp_core.kernels.rattle.physics import Shape
-from immp_core.support.arrays import Floats
+from immp_core.support import Floats
 
 # The partial derivatives of each operation, from its value f and its arguments.
 _PARTIALS: dict[str, Callable[..., Sequence[Node]]] = {

@@ -12,8 +12,7 @@ from immp_core.custom.symbolic.domain import allowed_region, declared_domain
 from immp_core.custom.symbolic.expressions import fingerprint, shown
 from immp_core.custom.symbolic.graph import TRUE, Node, entry
 from immp_core.custom.symbolic.translation import Translator, holds_infinity
-from immp_core.support import checks
-from immp_core.support.arrays import Floats
+from immp_core.support import Floats, checks
 
 MOST_COORDINATES = 300
 RESERVED_NAMES = ("s", "weight", "time", "energy_error", "energy_drift", "positions")

@@ -17,7 +17,7 @@ import numpy as np
 import scipy.special
 
 from immp_core.custom.symbolic import special
-from immp_core.support.arrays import Floats
+from immp_core.support import Floats
 
 _Item = TypeVar("_Item")
 

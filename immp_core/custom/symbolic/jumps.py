@@ -13,7 +13,7 @@ from immp_core.custom.symbolic import graph
 from immp_core.custom.symbolic.formulas import Formulas
 from immp_core.custom.symbolic.graph import Node
 from immp_core.custom.symbolic.surface import Rows, Surface
-from immp_core.support.arrays import Floats
+from immp_core.support import Floats
 
 _MOST_SWITCHES, _APPROACHES = 12, 30
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from immp_core.custom.symbolic.derivatives import gradient
 from immp_core.custom.symbolic.graph import Evaluator, Node
-from immp_core.support.arrays import Floats
+from immp_core.support import Floats
 
 _ITERATIONS, _SLOW_ITERATIONS = 300, 12
 _FRACTIONS = 0.5 ** np.arange(80)

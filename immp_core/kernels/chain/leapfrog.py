@@ -3,15 +3,13 @@
 v ← v + ½δt M_ν⁻¹F(q),    q ← q + δt v,    v ← v + ½δt M_ν⁻¹F(q),    M_ν = I + coupling·L
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from numba.extending import overload
-
-from immp_core.compile.decorators import inlined
+from immp_core.compile.decorators import compile_method, inlined
 from immp_core.compile.folded import inwards, load, mirror, store, zeros
 from immp_core.compile.lanes import Number, fma
 from immp_core.kernels.chain.tridiagonal import Factor, eliminate, meet, substitute
-from immp_core.support.arrays import Floats
+from immp_core.support import Floats
 
 CENTRE = 0.5
 
@@ -28,13 +26,7 @@ class ChainForces(NamedTuple):
         raise NotImplementedError
 
 
-def bond(self: ChainForces, stretch: Number) -> tuple[Number, Number]:
-    return self.bond(stretch)
-
-
-@overload(bond, strict=False, jit_options={"forceinline": True})
-def _compiled_bond(self: Any, stretch: Any) -> Any:
-    return self.instance_class.bond
+compile_method(ChainForces.bond, inline=True)
 
 
 class Mass(NamedTuple):
@@ -64,7 +56,7 @@ def _drift(forces: ChainForces, mass: Mass, start: Phase, end: Phase, dt: float)
     here = _move(start, end, 0, dt)
     for i in range(len(start.q) - 1):
         there = _move(start, end, i + 1, dt)
-        energy, ahead = bond(forces, (there - here) * scale)
+        energy, ahead = forces.bond((there - here) * scale)
         offset = here - CENTRE
         force = fma(scale, ahead - behind, -forces.confinement * offset)
         carried = eliminate(mass.factor, end.acceleration, i, force, carried)
@@ -73,7 +65,7 @@ def _drift(forces: ChainForces, mass: Mass, start: Phase, end: Phase, dt: float)
 
     # Both sides see the bond across the fold, which exists only if the middle particles are whole.
     across = 2 * mass.middle - 1
-    energy, ahead = bond(forces, (mirror(here) - here) * scale)
+    energy, ahead = forces.bond((mirror(here) - here) * scale)
     offset = here - CENTRE
     force = fma(scale, across * ahead - behind, -forces.confinement * mass.middle * offset)
     meet(mass.factor, end.acceleration, force, carried)

@@ -7,19 +7,10 @@ shape of the work arrays decides which is compiled. Sets of replicas are integer
 from immp_core.compile.decorators import inlined, jit
 from immp_core.compile.folded import choose, fold, load, mirror, store, unfold, width_of, zeros
 from immp_core.compile.lanes import lane
+from immp_core.kernels import run_log
 from immp_core.kernels.chain.leapfrog import ChainForces, Mass, Phase, leapfrog
 from immp_core.kernels.chain.thermostat import Bath, thermalize
-from immp_core.kernels.run_log import (
-    ACCEPTED,
-    OBSERVED,
-    TOTAL_ENERGY,
-    RunLog,
-    accepts_given,
-    diverged,
-    finish_step,
-    running,
-    step_of,
-)
+from immp_core.kernels.run_log import ACCEPTED, OBSERVED, TOTAL_ENERGY, RunLog
 from immp_core.noise.philox import METROPOLIS, THERMOSTAT, fill_normals, uniforms
 from immp_core.support.arrays import Flags, Floats
 
@@ -51,8 +42,8 @@ def advance(
         count = min(width, len(q) - first)
         live, step = 0, log.stop
         for j in range(count):
-            if running(log, first + j):
-                live, step = live | 1 << j, step_of(log, first + j)
+            if run_log.running(log, first + j):
+                live, step = live | 1 << j, run_log.step_of(log, first + j)
         if not live:
             continue
         _gather(q, v, first, count, current)
@@ -69,9 +60,9 @@ def advance(
             accepted = 0
             for j in range(count):
                 if live >> j & 1:
-                    if accepts_given(log, first + j, lane(error, j), ACCEPTED, lane(draws, j)):
+                    if run_log.accepts_given(log, first + j, lane(error, j), ACCEPTED, lane(draws, j)):
                         accepted |= 1 << j
-                    elif diverged(log, first + j):
+                    elif run_log.diverged(log, first + j):
                         _scatter(current, j, q[first + j], v[first + j])
                         live ^= 1 << j
             if len(verdicts):
@@ -91,7 +82,7 @@ def advance(
             row = -1
             for j in range(count):
                 if live >> j & 1:
-                    row = finish_step(log, first + j, lane(error, j))
+                    row = run_log.finish_step(log, first + j, lane(error, j))
             if row >= 0:
                 record(log, current.q, q.shape[1], first, count, live, row)
                 energy = forces.beta * (potential + kinetic)

@@ -22,11 +22,8 @@ def eigenvalues(stiffness: Floats, confinement: float, coupling: float, modes: I
     bound = 2 * max(confinement, (confinement + 4 * stiffest) / (1 + 4 * coupling), _SMALLEST)
 
     cuts = max(1, _TRIALS // len(modes))
-    trials, excess, below = (
-        np.empty(cuts * len(modes)),
-        np.empty(cuts * len(modes)),
-        np.empty(cuts * len(modes)),
-    )
+    work = np.empty((3, cuts * len(modes)))
+    trials, excess, below = work[0], work[1], work[2]
     # Each eigenvalue lies in [low, low·e^width]. Cuts are geometric, for a small relative error.
     low, width = np.empty(len(modes)), math.log(bound / _SMALLEST)
     for m in range(len(modes)):

@@ -27,7 +27,7 @@ from immp_core.kernels.chain.tridiagonal import (
     factorize,
     meet,
 )
-from immp_core.support.arrays import Floats
+from immp_core.support import Floats
 
 _UNUSED = Factor(np.empty((0, 2)), 0.0, 0.0)
 

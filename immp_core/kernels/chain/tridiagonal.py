@@ -13,7 +13,7 @@ import numpy as np
 from immp_core.compile.decorators import inlined, jit
 from immp_core.compile.folded import load, middle_mass, mirror, rows_of, store
 from immp_core.compile.lanes import Number, fma
-from immp_core.support.arrays import Floats
+from immp_core.support import Floats
 
 OWN, PREVIOUS = range(2)
 

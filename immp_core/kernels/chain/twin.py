@@ -4,19 +4,11 @@ from typing import NamedTuple
 
 from immp_core.compile.decorators import inlined, jit
 from immp_core.compile.folded import fold, unfold
-from immp_core.kernels.chain.leapfrog import CENTRE, ChainForces, Mass, bond
+from immp_core.kernels import run_log
+from immp_core.kernels.chain.leapfrog import CENTRE, ChainForces, Mass
 from immp_core.kernels.chain.step import record
 from immp_core.kernels.chain.thermostat import Bath, thermalize
-from immp_core.kernels.run_log import (
-    ACCEPTED,
-    ENERGY,
-    TOTAL_ENERGY,
-    RunLog,
-    accepts,
-    finish_step,
-    running,
-    step_of,
-)
+from immp_core.kernels.run_log import ACCEPTED, ENERGY, TOTAL_ENERGY, RunLog
 from immp_core.noise.philox import THERMOSTAT, TWIN_BONDS, TWIN_PARTICLES, fill_normals
 from immp_core.support.arrays import Flags, Floats
 
@@ -54,14 +46,14 @@ def follow(
     """Take the steps whose verdicts the leader has left in the ring `verdicts`."""
     new_q, new_v, force, normals = work[0], work[1], work[2], work[3]
     _evaluate(forces, q, force)
-    while running(log, 0):
-        step, error = step_of(log, 0), 0.0
+    while run_log.running(log, 0):
+        step, error = run_log.step_of(log, 0), 0.0
         if verdicts[step % len(verdicts)]:
             for i in range(len(q)):
                 new_q[i], new_v[i] = q[i], v[i]
             _verlet(forces, new_q, new_v, force, dt / substeps, substeps)
-            error = forces.beta * _energy_change(forces, q, v, new_q, new_v)
-            if not accepts(log, 0, error, ACCEPTED):
+            error = forces.beta * (_energy(forces, new_q, new_v) - _energy(forces, q, v))
+            if not run_log.accepts(log, 0, error, ACCEPTED):
                 return
             for i in range(len(q)):
                 q[i], v[i] = new_q[i], new_v[i]
@@ -73,7 +65,7 @@ def follow(
             _shared_normals(bath, work[3:], folded, log, step)
             for i in range(len(v)):
                 v[i] = bath.keep * v[i] + bath.gain * normals[i]
-        row = finish_step(log, 0, error)
+        row = run_log.finish_step(log, 0, error)
         if row >= 0:
             fold(q, folded[0], 0)
             record(log, folded[0], len(q), 0, 1, 1, row)
@@ -106,7 +98,7 @@ def _evaluate(forces: ChainForces, q: Floats, force: Floats) -> None:
 
 @inlined
 def _pull(forces: ChainForces, q: Floats, i: int) -> float:
-    return forces.scale * bond(forces, forces.scale * (q[i + 1] - q[i]))[1]
+    return forces.scale * forces.bond(forces.scale * (q[i + 1] - q[i]))[1]
 
 
 @inlined
@@ -115,20 +107,8 @@ def _energy(forces: ChainForces, q: Floats, v: Floats) -> float:
     for i in range(len(q)):
         total += 0.5 * (v[i] ** 2 + forces.confinement * (q[i] - CENTRE) ** 2)
     for i in range(len(q) - 1):
-        total += bond(forces, forces.scale * (q[i + 1] - q[i]))[0]
+        total += forces.bond(forces.scale * (q[i + 1] - q[i]))[0]
     return total
-
-
-@inlined
-def _energy_change(forces: ChainForces, q: Floats, v: Floats, new_q: Floats, new_v: Floats) -> float:
-    change = 0.0
-    for i in range(len(q)):
-        squares = (new_q[i] - CENTRE) ** 2 - (q[i] - CENTRE) ** 2
-        change += 0.5 * (new_v[i] ** 2 - v[i] ** 2 + forces.confinement * squares)
-    for i in range(len(q) - 1):
-        before = bond(forces, forces.scale * (q[i + 1] - q[i]))[0]
-        change += bond(forces, forces.scale * (new_q[i + 1] - new_q[i]))[0] - before
-    return change
 
 
 @inlined

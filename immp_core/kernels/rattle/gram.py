@@ -2,7 +2,7 @@
 
 import math
 
-from immp_core.compile.decorators import expanded, subroutine
+from immp_core.compile.decorators import inlined, subroutine
 from immp_core.compile.pointers import Pointer
 from immp_core.kernels.rattle.physics import Physics, Shape, sparse_row
 
@@ -12,7 +12,7 @@ def band_length(shape: Shape) -> int:
     return shape.rows * (2 * shape.reach + 1)
 
 
-@expanded
+@inlined
 def band_row(matrix: Pointer, reach: int, row: int) -> Pointer:
     """Return a row of a banded matrix, to be indexed by column."""
     return matrix + (2 * row + 1) * reach

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from immp_core.compile.decorators import expanded
+from immp_core.compile.decorators import inlined
 from immp_core.compile.pointers import Pointer
 from immp_core.kernels.rattle.gram import band_length
 from immp_core.kernels.rattle.physics import Shape, sparse_length
@@ -13,20 +13,21 @@ from immp_core.kernels.rattle.physics import Shape, sparse_length
 class Scheme(NamedTuple):
     """The numbers that define a step."""
 
-    dt: float  # of one RATTLE step
-    substeps: int  # RATTLE steps to each Metropolis test and thermostat step
     epsilon: float
     beta: float
-    gamma: float
-    gamma_z: float
     fast_mass: float  # ν̄², or 0 where s carries no kinetic energy (ν̄ = 0 and ν̄ = ∞)
     fast_mobility: float  # 1/ν̄², or 0 likewise
     penalized: bool  # ν̄ > 0: there are constraints to keep
-    fixman_force: bool
-    fixman_energy: bool
-    weighted: bool
-    log_det_reference: float  # the ln det A that has weight 1
+    rigid: bool  # ν̄ = ∞
     reverse_tolerance: float  # how near its start the step run backwards must land, in thermal steps
+    dt: float = 0.0  # of one RATTLE step
+    substeps: int = 1  # RATTLE steps to each Metropolis test and thermostat step
+    gamma: float = 0.0
+    gamma_z: float = 0.0
+    fixman_force: bool = False
+    fixman_energy: bool = False
+    weighted: bool = False
+    log_det_reference: float = 0.0  # the ln det A that has weight 1
 
 
 class Point(NamedTuple):
@@ -77,12 +78,7 @@ def workspace_dtype(shape: Shape) -> np.dtype:
 
 
 def _record(lengths: Any) -> np.dtype:
-    return np.dtype(
-        [
-            (name, np.float64, length if length == () else (length,))
-            for name, length in lengths._asdict().items()
-        ]
-    )
+    return np.dtype([(name, np.float64, shape) for name, shape in lengths._asdict().items()])
 
 
 def offsets(record: np.dtype) -> tuple[int, ...]:
@@ -91,7 +87,7 @@ def offsets(record: np.dtype) -> tuple[int, ...]:
     return tuple(field[1] // 8 for field in record.fields.values())
 
 
-@expanded
+@inlined
 def point_at(base: Pointer, at: tuple[int, ...]) -> Point:
     return Point(
         base + at[0], base + at[1], base + at[2], base + at[3], base + at[4], base + at[5], base + at[6],
@@ -99,7 +95,7 @@ def point_at(base: Pointer, at: tuple[int, ...]) -> Point:
     )  # fmt: skip
 
 
-@expanded
+@inlined
 def workspace_at(base: Pointer, at: tuple[int, ...]) -> Workspace:
     return Workspace(
         base + at[0], base + at[1], base + at[2], base + at[3], base + at[4],

@@ -4,15 +4,9 @@ A model's physics is a NamedTuple of numbers with the methods of `Physics`. Numb
 once for each such class, so a method call costs nothing and the result can be cached on disk.
 """
 
-import functools
-import inspect
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
-from numba import types
-from numba.core.typing.templates import infer_getattr, make_overload_method_template
-from numba.extending import overload
-
-from immp_core.compile.decorators import OPTIONS, expanded
+from immp_core.compile.decorators import compile_method, inlined
 from immp_core.compile.pointers import Pointer, call
 from immp_core.support.arrays import Integers
 
@@ -73,7 +67,7 @@ class CalledPhysics(NamedTuple):
         call(self.addresses[3], (q, s, values))
 
 
-@expanded
+@inlined
 def sparse_row(physics: Physics, matrix: Pointer, row: int) -> Pointer:
     """Return a row of J, or of a matrix stored like it, to be indexed by coordinate.
 
@@ -88,24 +82,5 @@ def sparse_length(shape: Shape) -> int:
     return shape.padding + shape.rows * (shape.width + shape.padding)
 
 
-def _compile_method(name: str, *, inline: bool) -> None:
-    """Do what `numba.extending.overload_method` does, but only for the tuples that have the method."""
-
-    @functools.wraps(getattr(Physics, name))  # numba reads the signature from here
-    def select(physics: Any, *arguments: Any) -> Any:
-        return getattr(physics.instance_class, name)
-
-    def resolve(self: Any, record: Any, attribute: str) -> Any:
-        is_method = inspect.isfunction(getattr(record.instance_class, attribute, None))
-        return template._resolve(self, record, attribute) if is_method else None
-
-    options: Any = {**OPTIONS, "forceinline": inline}
-    overload(select, strict=False, jit_options=options)(select)
-    template = make_overload_method_template(types.BaseNamedTuple, name, select, inline="never")
-    infer_getattr(type(template.__name__, (template,), {"_resolve": resolve}))
-
-
-for _name in ("shape", "first_column"):
-    _compile_method(_name, inline=True)
-for _name in ("constraints", "potential", "add_curvature", "observe"):
-    _compile_method(_name, inline=False)
+for _name in ("shape", "first_column", "constraints", "potential", "add_curvature", "observe"):
+    compile_method(getattr(Physics, _name), inline=_name in ("shape", "first_column"))

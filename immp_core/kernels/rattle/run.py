@@ -5,18 +5,10 @@ from typing import NamedTuple
 
 from immp_core.compile.decorators import jit, section
 from immp_core.compile.pointers import address, copy
+from immp_core.kernels import run_log
+from immp_core.kernels.rattle import step
 from immp_core.kernels.rattle.phase_space import Point, Scheme, Workspace, point_at, workspace_at
 from immp_core.kernels.rattle.physics import Physics
-from immp_core.kernels.rattle.step import (
-    energy,
-    evaluate,
-    follow_velocities,
-    kick,
-    project_velocities,
-    retraces,
-    step,
-    thermalize,
-)
 from immp_core.kernels.run_log import (
     ACCEPTED,
     NEWTON,
@@ -25,14 +17,9 @@ from immp_core.kernels.run_log import (
     REVERSE_CHECK,
     TOTAL_ENERGY,
     RunLog,
-    accepts,
-    diverged,
-    finish_step,
-    running,
-    step_of,
 )
 from immp_core.noise.philox import THERMOSTAT, fill_normals
-from immp_core.support.arrays import Floats
+from immp_core.support import Floats
 
 POINTS_OF_A_RUN = 4
 
@@ -58,15 +45,15 @@ def evaluate_states(physics: Physics, scheme: Scheme, memory: Memory, values: Fl
     work = workspace_at(address(memory.work), memory.work_offsets)
     for i in range(len(values)):
         point = point_at(address(memory.points) + i * memory.points.shape[1], memory.point_offsets)
-        evaluate(physics, scheme, work, point)
+        step.evaluate(physics, scheme, work, point)
         if scheme.dt != 0.0:
-            kick(physics, scheme, work, point, point, 1.0)
+            step.kick(physics, scheme, work, point, point, 1.0)
         if scheme.penalized:
-            project_velocities(physics, scheme, work, point, point.factors, 1.0)
+            step.project_velocities(physics, scheme, work, point, point.factors, 1.0)
         else:
-            follow_velocities(physics, scheme, point)
+            step.follow_velocities(physics, scheme, point)
         row = address(values) + i * values.shape[1]
-        row[0] = energy(physics, scheme, work, point)
+        row[0] = step.energy(physics, scheme, work, point)
         physics.observe(point.q, point.s, row + 1)
 
 
@@ -92,14 +79,14 @@ def advance(
     for replica in range(len(states[0])):
         for i in range(4):
             copy(address(states[i][replica]), variables[i], states[i].shape[1])
-        evaluate(physics, scheme, work, current)
-        while running(log, replica):
+        step.evaluate(physics, scheme, work, current)
+        while run_log.running(log, replica):
             error, failure = _propose(
                 physics, scheme, work, current, proposal, halfway, back, length, log.metropolis
             )
-            if accepts(log, replica, error, failure):
+            if run_log.accepts(log, replica, error, failure):
                 copy(proposal.q, current.q, length)
-            elif diverged(log, replica):
+            elif run_log.diverged(log, replica):
                 break
             else:
                 for k in range(shape.size):
@@ -107,14 +94,16 @@ def advance(
                 for i in range(shape.rows):
                     current.u[i] = -current.u[i]
             if scheme.gamma > 0.0 or scheme.gamma_z > 0.0:
-                fill_normals(normals, log.seed, log.first + replica, step_of(log, replica), THERMOSTAT)
-                thermalize(physics, scheme, work, current, address(normals))
-            row = finish_step(log, replica, error)
+                fill_normals(
+                    normals, log.seed, log.first + replica, run_log.step_of(log, replica), THERMOSTAT
+                )
+                step.thermalize(physics, scheme, work, current, address(normals))
+            row = run_log.finish_step(log, replica, error)
             if row >= 0:
-                log.series[replica, TOTAL_ENERGY, row] = energy(physics, scheme, work, current)
+                log.series[replica, TOTAL_ENERGY, row] = step.energy(physics, scheme, work, current)
                 _record(physics, scheme, current, values, log, replica, row)
         if not scheme.penalized:
-            follow_velocities(physics, scheme, current)
+            step.follow_velocities(physics, scheme, current)
         for i in range(4):
             copy(variables[i], address(states[i][replica]), states[i].shape[1])
 
@@ -132,17 +121,17 @@ def _propose(
     checked: bool,
 ) -> tuple[float, int]:
     """Integrate from `current` to `proposal`. Return βΔH, and ACCEPTED or the cause of a failure."""
-    before, error, start = energy(physics, scheme, work, current), 0.0, current
+    before, error, start = step.energy(physics, scheme, work, current), 0.0, current
     for substep in range(scheme.substeps):
         if substep > 0:
             copy(proposal.q, halfway.q, length)
             start = halfway
-        if not step(physics, scheme, work, start, proposal):
+        if not step.rattle(physics, scheme, work, start, proposal):
             return math.inf, NEWTON
-        error = energy(physics, scheme, work, proposal) - before
+        error = step.energy(physics, scheme, work, proposal) - before
         if not math.isfinite(error):
             return math.inf, NON_FINITE
-        if checked and scheme.penalized and not retraces(physics, scheme, work, start, proposal, back):
+        if checked and scheme.penalized and not step.retraces(physics, scheme, work, start, proposal, back):
             return math.inf, REVERSE_CHECK
     return error, ACCEPTED
 

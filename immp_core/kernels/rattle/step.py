@@ -8,7 +8,7 @@ under the constraints ξ(q) = ε s and J v = ε u. With a penalty nothing divide
 
 import math
 
-from immp_core.compile.decorators import expanded, section, subroutine
+from immp_core.compile.decorators import inlined, section, subroutine
 from immp_core.compile.pointers import Pointer, keep_single_copy
 from immp_core.kernels.rattle.gram import band_row, factorize, invert_in_band, log_determinant, solve
 from immp_core.kernels.rattle.phase_space import Point, Scheme, Workspace
@@ -28,7 +28,7 @@ _LIGHT = 1e4
 
 
 @section
-def step(physics: Physics, scheme: Scheme, work: Workspace, start: Point, end: Point) -> bool:
+def rattle(physics: Physics, scheme: Scheme, work: Workspace, start: Point, end: Point) -> bool:
     """Take one step from `start` to `end`. Return whether Newton's method converged."""
     kick(physics, scheme, work, start, end, 1.0)
     drift(physics, scheme, start, end)
@@ -110,7 +110,7 @@ def _correct(physics: Physics, scheme: Scheme, work: Workspace, start: Point, en
     drift(physics, scheme, start, end)
 
 
-@expanded
+@inlined
 def _shift(scheme: Scheme) -> float:
     """Return (ε/ν̄)², by which the diagonal of A exceeds that of G."""
     return scheme.epsilon**2 * scheme.fast_mobility
@@ -128,7 +128,7 @@ def kick(
         target.u[i] = sign * source.u[i] - half * scheme.fast_mobility * source.grad_s[i]
 
 
-@expanded
+@inlined
 def drift(physics: Physics, scheme: Scheme, start: Point, end: Point) -> None:
     """Place `end` one step from `start`, at its own velocities."""
     shape = physics.shape()
@@ -138,7 +138,7 @@ def drift(physics: Physics, scheme: Scheme, start: Point, end: Point) -> None:
         end.s[i] = start.s[i] + scheme.dt * end.u[i]
 
 
-@expanded
+@inlined
 def _push(physics: Physics, impulse: Pointer, mobility: Pointer, fast_response: float, point: Point) -> None:
     """Apply the constraint impulses λ: v −= M⁻¹Jᵀλ and u += fast_response·λ."""
     shape = physics.shape()
@@ -160,14 +160,14 @@ def project_velocities(
     _push(physics, work.impulse, point.mobility, weight * scheme.epsilon * scheme.fast_mobility, point)
 
 
-@expanded
+@inlined
 def follow_velocities(physics: Physics, scheme: Scheme, point: Point) -> None:
     """Set u = J v/ε, which Verlet's step has no need to keep."""
     for i in range(physics.shape().rows):
         point.u[i] = _rate(physics, point, i) / scheme.epsilon
 
 
-@expanded
+@inlined
 def _rate(physics: Physics, point: Point, row: int) -> float:
     """Return one component of J v."""
     gradient, first = sparse_row(physics, point.jacobian, row), physics.first_column(row)
@@ -206,7 +206,7 @@ def evaluate(physics: Physics, scheme: Scheme, work: Workspace, point: Point) ->
         _add_fixman_gradient(physics, scheme, work, point)
 
 
-@expanded
+@inlined
 def _weigh_row(physics: Physics, work: Workspace, point: Point, row: int) -> None:
     """Write what follows from one gradient ∇ξᵢ: M⁻¹∇ξᵢ, Gᵢᵢ, and how far the rounding of q blurs ξᵢ."""
     gradient, first = sparse_row(physics, point.jacobian, row), physics.first_column(row)
@@ -220,7 +220,7 @@ def _weigh_row(physics: Physics, work: Workspace, point: Point, row: int) -> Non
     point.gram[row], point.rounding[row] = gram, ROUNDING * magnitude
 
 
-@expanded
+@inlined
 def _follows_q(scheme: Scheme, point: Point, row: int) -> bool:
     """Return whether sᵢ is light enough to be read off as ξᵢ(q)/ε and to pass its force on to q."""
     return not scheme.penalized or _shift(scheme) > _LIGHT * point.gram[row]
@@ -255,7 +255,7 @@ def energy(physics: Physics, scheme: Scheme, work: Workspace, point: Point) -> f
     return scheme.beta * (0.5 * _twice_kinetic(physics, scheme, work, point) + point.potential[0]) + fixman
 
 
-@expanded
+@inlined
 def _twice_kinetic(physics: Physics, scheme: Scheme, work: Workspace, point: Point) -> float:
     shape, total = physics.shape(), 0.0
     for k in range(shape.size):

@@ -11,8 +11,7 @@ from immp_core.kernels.chain.leapfrog import CENTRE, ChainForces
 from immp_core.kernels.chain.step import OBSERVABLES
 from immp_core.models.base import Model
 from immp_core.noise.draws import Draws
-from immp_core.support import checks
-from immp_core.support.arrays import Floats
+from immp_core.support import Floats, checks
 
 # Rounding adds about 10⁻¹⁶·(N/ε)·max(ν̄, √β, 1/√κ) to βΔH, as neighbours come to differ in few digits.
 _RESOLUTION = 1e14
@@ -27,6 +26,7 @@ class Chain(Model):
     beta: float = 10.0
     confinement: float = 2 / 2.2**2
 
+    observables = OBSERVABLES
     _forces_type: ClassVar[type[ChainForces]]
 
     def __post_init__(self) -> None:
@@ -48,10 +48,6 @@ class Chain(Model):
     @property
     def shape(self) -> tuple[int, ...]:
         return (self.n,)
-
-    @property
-    def observables(self) -> tuple[str, ...]:
-        return OBSERVABLES
 
     @property
     def _forces(self) -> ChainForces:

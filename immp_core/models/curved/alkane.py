@@ -38,6 +38,8 @@ class Alkane(CurvedModel):
     temperature: float = 300.0
     epsilon: float = 1.0
 
+    observables = ("dihedral", "end_to_end", "s")
+
     def __post_init__(self) -> None:
         self._set(
             n=checks.integer("n", self.n, 4, 1000),
@@ -53,10 +55,6 @@ class Alkane(CurvedModel):
     @property
     def shape(self) -> tuple[int, ...]:
         return (self.n, 3)
-
-    @property
-    def observables(self) -> tuple[str, ...]:
-        return ("dihedral", "end_to_end", "s")
 
     @property
     def _physics(self) -> trappe.AlkanePhysics:

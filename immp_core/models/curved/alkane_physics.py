@@ -3,7 +3,7 @@
 import math
 from typing import Any, NamedTuple
 
-from immp_core.compile.decorators import expanded, inlined, subroutine
+from immp_core.compile.decorators import inlined, subroutine
 from immp_core.compile.pointers import Pointer, clear
 from immp_core.compile.vectors import Vector, add_pair, between, combine, cross, dot, polar, scale, store
 from immp_core.kernels.rattle.physics import Shape, sparse_row
@@ -99,7 +99,7 @@ def torsion_energy(cosine: Any) -> tuple[Any, Any]:
     return energy, c1 - 4.0 * c2 * cosine + c3 * (12.0 * square - 3.0)
 
 
-@expanded
+@inlined
 def pair_energy(squared_distance: Any, i: int, j: int, sites: int) -> tuple[Any, Any]:
     """Return the Lennard-Jones energy of the sites i < j and its derivative in the squared distance."""
     ends = (i == 0) + (j == sites - 1)
@@ -124,7 +124,7 @@ def _add_torsion(q: Pointer, i: int, gradient: Pointer) -> float:
     return energy
 
 
-@expanded
+@inlined
 def _vary(length: float, bond: Vector, change: Vector) -> tuple[float, Vector]:
     """Return the rates at which a bond's log length and direction follow a change of the bond."""
     stretch = dot(bond, change) / length

@@ -11,15 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from immp_core.kernels.rattle.physics import Physics
 from immp_core.models.base import Model, needs_positions
-from immp_core.models.curved.evaluation import (
-    Scales,
-    evaluate,
-    fast_coordinates,
-    is_rigid,
-    is_unpenalized,
-    on_surface,
-    plain_scheme,
-)
+from immp_core.models.curved.evaluation import Scales, constraints_at, evaluate, on_surface, plain_scheme
 from immp_core.models.curved.local_modes import LocalModes
 from immp_core.models.curved.scales import measure_scales
 from immp_core.noise.draws import Draws
@@ -50,16 +42,16 @@ class CurvedModel(Model):
     def _physics(self) -> Physics: ...
 
     @property
-    @abstractmethod
     def _masses(self) -> Floats:
         """The diagonal of M."""
+        return np.ones(math.prod(self.shape))
 
     @functools.cached_property
     def _scales(self) -> Scales:
         """Measured, unless the model knows them."""
         return measure_scales(self, self._shape_at_start("cold").ravel())
 
-    @property
+    @functools.cached_property
     def _fast_root(self) -> Floats | None:
         """L in M_z = L Lᵀ, if M_z is not the identity. The physics and the states then hold Lᵀξ and Lᵀs."""
         return None
@@ -68,12 +60,12 @@ class CurvedModel(Model):
     def _sample(self, draws: Draws, rigid: bool) -> State:
         """Equilibrium "q" and "s"; if `rigid`, given that s = 0."""
 
-    @abstractmethod
     def _carry(self, old: Self, positions: State, draws: Draws, was_rigid: bool, rigid: bool) -> State | None:
         """Equilibrium positions close to those given for `old`, or None if the models are too unlike.
 
         It maps one law onto the other but for `_uncarried_energy`, and carrying back must undo it.
         """
+        return None
 
     def _uncarried_energy(self, positions: State) -> Floats:
         """The part of U that `_carry` takes no account of."""
@@ -107,8 +99,9 @@ class CurvedModel(Model):
         if nu_bar is None and uncorrected and self.epsilon > 0:
             raise ValueError("nu_bar is needed with fixman='none': the wrong law depends on epsilon/nu_bar")
         penalty = 1.0 if nu_bar is None else checks.nu_bar(nu_bar)
-        shift = (self.epsilon / penalty) ** 2 if uncorrected and not is_unpenalized(penalty) else None
-        density = self._density(name, points.ravel(), SampledLaw(is_rigid(penalty), shift))
+        scheme = plain_scheme(1.0, self.beta, penalty)
+        shift = (self.epsilon / penalty) ** 2 if uncorrected and scheme.penalized else None
+        density = self._density(name, points.ravel(), SampledLaw(scheme.rigid, shift))
         return None if density is None else density.reshape(points.shape)
 
     def _draw(self, draws: Draws) -> State:
@@ -139,7 +132,9 @@ class CurvedModel(Model):
 
     def _modes(self, nu_bar: float, q: Floats | None) -> LocalModes:
         point = needs_positions(self, q)[None]
-        return LocalModes(self, nu_bar, point, fast_coordinates(self, point) / (self.epsilon or math.inf))
+        return LocalModes(
+            self, nu_bar, point, constraints_at(self, point, "xi")[0] / (self.epsilon or math.inf)
+        )
 
     def _frequencies(self, nu_bar: float, q: Floats | None, modes: Integers) -> Floats:
         return self._modes(nu_bar, q).frequencies()[modes]

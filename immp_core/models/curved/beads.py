@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from immp_core.compile.decorators import expanded
+from immp_core.compile.decorators import inlined
 from immp_core.compile.pointers import Pointer, clear
 from immp_core.kernels.rattle.physics import Shape, sparse_row
 from immp_core.models.curved.base import CurvedModel, SampledLaw, check_epsilon
@@ -67,7 +67,7 @@ class BeadPhysics(NamedTuple):
         values[1], values[2] = math.sqrt(span), s[0]
 
 
-@expanded
+@inlined
 def _bond_product(one: Pointer, other: Pointer, dim: int) -> float:
     """Return the scalar product of the bonds that start at two beads."""
     total = 0.0
@@ -89,6 +89,8 @@ class BeadChain(CurvedModel):
     beta: float = 1.0
     epsilon: float = 1.0
 
+    observables = ("cos_bend", "end_to_end", "s")
+
     def __post_init__(self) -> None:
         self._set(
             n=checks.integer("n", self.n, 3, 100_000),
@@ -102,16 +104,8 @@ class BeadChain(CurvedModel):
         return (self.n, self.dim)
 
     @property
-    def observables(self) -> tuple[str, ...]:
-        return ("cos_bend", "end_to_end", "s")
-
-    @property
     def _physics(self) -> BeadPhysics:
         return BeadPhysics(self.n, self.dim)
-
-    @property
-    def _masses(self) -> Floats:
-        return np.ones(self.n * self.dim)
 
     @property
     def _scales(self) -> Scales:

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from immp_core.models.curved.tabulated import in_batches, legendre
-from immp_core.support.arrays import Floats
+from immp_core.support import Floats
 
 _PIVOTS, _NODES = 1025, 48
 # The far end is forgotten to rounding after this many joints.

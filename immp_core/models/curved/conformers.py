@@ -5,7 +5,7 @@ before, then those of its dihedral with the two before. Entries that the first b
 whole molecule.
 """
 
-from immp_core.compile.decorators import expanded, jit, subroutine
+from immp_core.compile.decorators import inlined, jit, subroutine
 from immp_core.compile.pointers import Pointer, address, copy
 from immp_core.compile.vectors import Vector, between, combine, cross, dot, scale, store
 from immp_core.models.curved.alkane_physics import pair_energy
@@ -14,7 +14,7 @@ from immp_core.support.arrays import Flags, Floats
 _ROW = 5
 
 
-@expanded
+@inlined
 def _restored(unit: Vector) -> Vector:
     """Undo the rounding in a unit vector's length, which would grow exponentially along the chain."""
     return scale(1.5 - 0.5 * dot(unit, unit), unit)

@@ -74,6 +74,9 @@ class Ellipse(CurvedModel):
     beta: float = 1.0
     epsilon: float = 1.0
 
+    shape = (2,)
+    observables = ("angle", "s")
+
     def __post_init__(self) -> None:
         self._set(
             a=checks.real("a", self.a, 1e-3, 1e3),
@@ -86,27 +89,12 @@ class Ellipse(CurvedModel):
         self._set(gravity=checks.real("gravity", self.gravity, -limit, limit))
 
     @property
-    def shape(self) -> tuple[int, ...]:
-        return (2,)
-
-    @property
-    def observables(self) -> tuple[str, ...]:
-        return ("angle", "s")
-
-    @property
     def _physics(self) -> EllipsePhysics:
         return EllipsePhysics(self.a, self.b, self.pinch, self.gravity)
 
     @property
-    def _masses(self) -> Floats:
-        return np.ones(2)
-
-    @property
     def _scales(self) -> Scales:
         return Scales(min(self.a, self.b), self.beta**-0.5)
-
-    def _energy(self, x: Floats, y: Floats, s: Floats) -> Floats:
-        return _energy(self._physics, x, y, s)
 
     def _point(self, angle: Any, s: Any) -> tuple[Floats, Floats]:
         radius = np.sqrt(1 + 2 * self.epsilon * s)
@@ -138,7 +126,7 @@ class Ellipse(CurvedModel):
 
 def _log_density(model: Ellipse, t: Floats, s: Floats, shift: float | None) -> Floats:
     x, y = model._point(t, s)
-    log_density = -model.beta * model._energy(x, y, s)
+    log_density = -model.beta * _energy(model._physics, x, y, s)
     if shift is None:
         return log_density
     return log_density + 0.5 * np.log((x / model.a**2) ** 2 + (y / model.b**2) ** 2 + shift)

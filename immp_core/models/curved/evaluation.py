@@ -44,38 +44,15 @@ class Evaluable(Protocol):
     def _calling(self) -> AbstractContextManager[None]: ...
 
 
-def is_rigid(nu_bar: float) -> bool:
-    return nu_bar > _GREATEST_PENALTY
-
-
-def is_unpenalized(nu_bar: float) -> bool:
-    return nu_bar < _LEAST_PENALTY
-
-
 def plain_scheme(epsilon: float, beta: float, nu_bar: float) -> Scheme:
     """Return the scheme for evaluations at this penalty: no step, no thermostat and no Fixman term."""
-    verlet = is_unpenalized(nu_bar)
+    verlet, rigid = nu_bar < _LEAST_PENALTY, nu_bar > _GREATEST_PENALTY
     if verlet and epsilon == 0:
         raise ValueError(
             "nu_bar must be above 0 when epsilon is 0: Verlet has no stable step at infinite stiffness"
         )
-    moving = not verlet and not is_rigid(nu_bar)
-    return Scheme(
-        dt=0.0,
-        substeps=1,
-        epsilon=epsilon,
-        beta=beta,
-        gamma=0.0,
-        gamma_z=0.0,
-        fast_mass=nu_bar**2 if moving else 0.0,
-        fast_mobility=nu_bar**-2 if moving else 0.0,
-        penalized=not verlet,
-        fixman_force=False,
-        fixman_energy=False,
-        weighted=False,
-        log_det_reference=0.0,
-        reverse_tolerance=REVERSE_TOLERANCE,
-    )
+    mass, mobility = (0.0, 0.0) if verlet or rigid else (nu_bar**2, nu_bar**-2)
+    return Scheme(epsilon, beta, mass, mobility, not verlet, rigid, REVERSE_TOLERANCE)
 
 
 @functools.lru_cache(maxsize=64)
@@ -87,11 +64,8 @@ def _layouts(shape: Shape) -> tuple[np.dtype, tuple[int, ...], np.dtype, tuple[i
 def allocate(model: Evaluable, points: int) -> Memory:
     point, point_offsets, workspace, work_offsets = _layouts(model._physics.shape())
     work = np.zeros(1, workspace)
-    work["mass"], work["inverse_mass"], work["inverse_root_mass"] = (
-        model._masses,
-        1 / model._masses,
-        model._masses**-0.5,
-    )
+    masses = model._masses
+    work["mass"], work["inverse_mass"], work["inverse_root_mass"] = masses, 1 / masses, masses**-0.5
     return Memory(np.zeros((points, point.itemsize // 8)), point_offsets, work.view(np.float64), work_offsets)
 
 
@@ -125,11 +99,6 @@ def constraints_at(model: Evaluable, q: Floats, *wanted: str) -> list[Floats]:
     return evaluate(model, plain_scheme(0.0, model.beta, 1.0), {"q": q}, *wanted)
 
 
-def fast_coordinates(model: Evaluable, q: Floats) -> Floats:
-    """Return ξ(q) for a batch."""
-    return evaluate(model, plain_scheme(1.0, model.beta, 0.0), {"q": q}, "xi")[0]
-
-
 def on_surface(model: Evaluable, q: Floats, target: Floats | float) -> Flags:
     """Return whether ξ(q) takes the `target` values, to nine digits of the model's own lengths."""
     xi, gram, rounding = constraints_at(model, q, "xi", "gram", "rounding")
@@ -142,7 +111,7 @@ def nearest_on_surface(model: Evaluable, q: Floats, xi: Floats | float) -> Float
     # Projecting a zero velocity onto J v = u, with u held fixed, solves for a Gauss–Newton step.
     scheme = plain_scheme(1.0, model.beta, math.inf)
     for _ in range(20):
-        (move,) = evaluate(model, scheme, {"q": q, "u": xi - fast_coordinates(model, q)}, "v")
+        (move,) = evaluate(model, scheme, {"q": q, "u": xi - constraints_at(model, q, "xi")[0]}, "v")
         q = q + move.reshape(q.shape)
     q[~on_surface(model, q, xi)] = np.nan
     return q

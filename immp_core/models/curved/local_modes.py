@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from immp_core.models.curved.evaluation import Evaluable, constraints_at, evaluate, plain_scheme
-from immp_core.support.arrays import Floats
+from immp_core.support import Floats
 
 MOST_COORDINATES = 3000
 _LANCZOS_FROM = 400

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from immp_core.support.arrays import Floats
+from immp_core.support import Floats
 
 #: A Gaussian is taken to end this many deviations from its mean.
 TAIL = 9.0

@@ -11,14 +11,12 @@ from immp_core.analysis.measure import measure_acceptance
 from immp_core.models.base import Model
 from immp_core.models.chains.harmonic import HarmonicChain
 from immp_core.studies import parameter
-from immp_core.studies.chains import DRAW_COST, label_of, role_of, safe_step
 from immp_core.studies.estimates import Estimate, above, exponent, line, near, noted, points
-from immp_core.studies.parameter import Parameter
 from immp_core.studies.parts import Arrays, Part, seed_for
 from immp_core.studies.result import Chart
-from immp_core.studies.steps import build, critical_steps, step_of
+from immp_core.studies.runs import DRAW_COST, build, critical_steps, label_of, role_of, safe_step, step_of
 from immp_core.studies.study import Conclusion, Gathered, Given, Study
-from immp_core.support.arrays import Floats
+from immp_core.support import Floats
 from immp_core.tuning import critical_dt
 
 _POINTS = 19
@@ -88,7 +86,9 @@ acceptance = Study(
     "Figure 5a draws the acceptance rate against δt at N = 100, for ν̄² = 1, 0.1 and 0.01, and prints "
     "no numbers.",
     (
-        Parameter("model", "Chain", "double-well", "double-well", choices=("double-well", "harmonic")),
+        parameter.Parameter(
+            "model", "Chain", "double-well", "double-well", choices=("double-well", "harmonic")
+        ),
         parameter.particles(100, 100),
         parameter.penalties((0.01, 0.1, 1.0)),
         parameter.samples(8192, 32_768),

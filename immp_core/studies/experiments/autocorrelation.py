@@ -5,14 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from immp_core.studies import parameter
-from immp_core.studies.chains import OBSERVABLES, role_of
 from immp_core.studies.estimates import Estimate, below, bootstrap, line, standard_error
 from immp_core.studies.experiments import relaxation
 from immp_core.studies.experiments.densities import exact_draws
 from immp_core.studies.parts import Part
 from immp_core.studies.result import Chart
+from immp_core.studies.runs import OBSERVABLES, role_of
 from immp_core.studies.study import Conclusion, Gathered, Given, Study
-from immp_core.support.arrays import Floats
+from immp_core.support import Floats
 
 _SPACING, _LAGS = 0.2, 76
 # Half a period of the confinement, in rows: where an oscillation is at its lowest.

@@ -7,14 +7,12 @@ import numpy as np
 
 from immp_core.ensemble import Ensemble
 from immp_core.studies import parameter
-from immp_core.studies.chains import require_stable
 from immp_core.studies.estimates import bootstrap, exponent, line, mean_of, near, points
-from immp_core.studies.parameter import Parameter
 from immp_core.studies.parts import Arrays, Part, blocks, seed_for
 from immp_core.studies.result import Chart
-from immp_core.studies.steps import build
+from immp_core.studies.runs import build, require_stable
 from immp_core.studies.study import Conclusion, Gathered, Given, Study
-from immp_core.support.arrays import Floats
+from immp_core.support import Floats
 
 _MODELS: dict[str, dict[str, Any]] = {
     "ellipse": {"name": "ellipse", "pinch": 1.0, "gravity": 0.5, "epsilon": 0.3},
@@ -91,9 +89,9 @@ consistency = Study(
     "With a penalty ν ∝ δtᵏ, the scheme converges to the true dynamics at order min(2, 2k).",
     "Proposition 4.3 proves it, from the convergence at order ν² behind Proposition 3.6.",
     (
-        Parameter("model", "Model", "ellipse", "ellipse", choices=tuple(_MODELS)),
-        Parameter("powers", "Powers k", _POWERS, _POWERS, 0.1, 3),
-        Parameter("finest", "Finest step, as m in 2⁻ᵐ", 11, 12, 8, 14, whole=True),
+        parameter.Parameter("model", "Model", "ellipse", "ellipse", choices=tuple(_MODELS)),
+        parameter.Parameter("powers", "Powers k", _POWERS, _POWERS, 0.1, 3),
+        parameter.Parameter("finest", "Finest step, as m in 2⁻ᵐ", 11, 12, 8, 14, whole=True),
         parameter.runs(128, 200),
     ),
     _plan,

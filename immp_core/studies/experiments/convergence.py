@@ -8,13 +8,12 @@ import numpy as np
 from immp_core.ensemble import Ensemble
 from immp_core.models.chains.harmonic import HarmonicChain
 from immp_core.studies import parameter
-from immp_core.studies.chains import LEAPFROG_COST, PERIOD, listed, require_stable
 from immp_core.studies.estimates import above, below, exponent, mean_of, near, points
-from immp_core.studies.parameter import Parameter
 from immp_core.studies.parts import Arrays, Part, blocks, seed_for
 from immp_core.studies.result import Chart
+from immp_core.studies.runs import LEAPFROG_COST, PERIOD, listed, require_stable
 from immp_core.studies.study import Conclusion, Gathered, Given, Study
-from immp_core.support.arrays import Floats
+from immp_core.support import Floats
 
 
 def _substeps(n: int) -> int:
@@ -106,7 +105,7 @@ convergence = Study(
     "first. It gives no rate.",
     (
         parameter.sizes((16, 64, 256, 1024), (16, 64, 256, 1024, 2048)),
-        Parameter("nu_bars", "Penalties ν̄", _NU_BARS, _NU_BARS, 1e-4, 10, fewest=2),
+        parameter.Parameter("nu_bars", "Penalties ν̄", _NU_BARS, _NU_BARS, 1e-4, 10, fewest=2),
         parameter.duration(1, 1, low=0.1),
         parameter.runs(128, 200),
         parameter.friction(),

@@ -7,12 +7,12 @@ import numpy as np
 
 from immp_core.models.chains.double_well import DoubleWellChain
 from immp_core.studies import parameter
-from immp_core.studies.chains import DRAW_COST, OBSERVABLES, label_of, role_of, safe_step, trajectories
 from immp_core.studies.estimates import bootstrap, mean_line, mean_of, near, noted
 from immp_core.studies.parts import Arrays, Part, blocks, seed_for
 from immp_core.studies.result import Chart
+from immp_core.studies.runs import DRAW_COST, OBSERVABLES, label_of, role_of, safe_step, trajectories
 from immp_core.studies.study import Conclusion, Gathered, Given, Study
-from immp_core.support.arrays import Floats
+from immp_core.support import Floats
 
 _PERIOD, _GAMMA = 0.25, 0.5
 _DRAWS, _DRAWS_AT_ONCE = 16_384, 512

@@ -10,13 +10,12 @@ from immp_core.ensemble import run_ensemble
 from immp_core.models.chains.harmonic import HarmonicChain
 from immp_core.simulation import Simulation
 from immp_core.studies import parameter
-from immp_core.studies.chains import label_of, role_of
 from immp_core.studies.estimates import Estimate, line, mean_of, near, points
 from immp_core.studies.parts import Arrays, Part, seed_for
 from immp_core.studies.result import Chart, Finding
-from immp_core.studies.steps import batches
+from immp_core.studies.runs import batches, label_of, role_of
 from immp_core.studies.study import Conclusion, Gathered, Given, Study
-from immp_core.support.arrays import Floats
+from immp_core.support import Floats
 
 _EDGES = np.linspace(-4, 4, 33)
 _BISECTIONS, _STEPS_TO_BLOW_UP = 12, 1000

@@ -6,12 +6,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from immp_core.studies import parameter
-from immp_core.studies.chains import OBSERVABLES, role_of
 from immp_core.studies.estimates import below, bootstrap
 from immp_core.studies.experiments import relaxation
 from immp_core.studies.experiments.densities import exact_draws
 from immp_core.studies.parts import Part
 from immp_core.studies.result import Chart, Curve
+from immp_core.studies.runs import OBSERVABLES, role_of
 from immp_core.studies.study import Conclusion, Gathered, Given, Study
 from immp_core.support.arrays import Floats, Integers
 

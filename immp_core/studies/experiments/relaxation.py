@@ -7,9 +7,9 @@ with the Metropolis test after every step, as the paper describes, and without i
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from immp_core.studies.chains import PERIOD, label_of, safe_step, trajectories
 from immp_core.studies.parts import Part, seed_for
 from immp_core.studies.result import Kind
+from immp_core.studies.runs import PERIOD, label_of, safe_step, trajectories
 from immp_core.studies.study import Gathered, Given
 
 TESTS = {True: "with Metropolis", False: "without Metropolis"}

@@ -5,13 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from immp_core.studies import parameter
-from immp_core.studies.chains import OBSERVABLES, PERIOD, label_of, role_of, steps_in, trajectories
 from immp_core.studies.estimates import Estimate, below, bootstrap, line, mean_line, near
-from immp_core.studies.parameter import Parameter
 from immp_core.studies.parts import Part
 from immp_core.studies.result import Chart
+from immp_core.studies.runs import OBSERVABLES, PERIOD, label_of, role_of, steps_in, trajectories
 from immp_core.studies.study import Conclusion, Gathered, Given, Study
-from immp_core.support.arrays import Floats
+from immp_core.support import Floats
 
 _MOST_ROWS = 500
 
@@ -102,7 +101,7 @@ same_noise = Study(
         parameter.duration(3, 3),
         parameter.runs(32, 128),
         parameter.friction(),
-        Parameter("start", "Start", "equilibrium", "equilibrium", choices=("equilibrium", "cold")),
+        parameter.Parameter("start", "Start", "equilibrium", "equilibrium", choices=("equilibrium", "cold")),
     ),
     _plan,
     _conclude,

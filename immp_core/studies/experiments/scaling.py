@@ -11,14 +11,21 @@ from immp_core.ensemble import run_ensemble
 from immp_core.models.chains.double_well import DoubleWellChain
 from immp_core.models.chains.harmonic import HarmonicChain
 from immp_core.studies import parameter
-from immp_core.studies.chains import LEAPFROG_COST, THERMOSTAT_COST, label_of, listed, role_of, safe_step
 from immp_core.studies.estimates import Estimate, exponent, near, noted, points
-from immp_core.studies.parameter import Parameter
 from immp_core.studies.parts import Arrays, Part, seed_for
 from immp_core.studies.result import Chart
-from immp_core.studies.steps import critical_steps, step_of
+from immp_core.studies.runs import (
+    LEAPFROG_COST,
+    THERMOSTAT_COST,
+    critical_steps,
+    label_of,
+    listed,
+    role_of,
+    safe_step,
+    step_of,
+)
 from immp_core.studies.study import Conclusion, Gathered, Given, Study
-from immp_core.support.arrays import Floats
+from immp_core.support import Floats
 from immp_core.tuning import critical_dt
 
 _PROTOCOLS = {
@@ -108,7 +115,7 @@ scaling = Study(
         parameter.penalties((0.01, 0.1), fewest=1),
         parameter.samples(1024, 4096),
         parameter.runs(16, 32, "Runs from rest"),
-        Parameter("steps", "Steps from rest", 3000, 3000, 100, 100_000, whole=True),
+        parameter.Parameter("steps", "Steps from rest", 3000, 3000, 100, 100_000, whole=True),
     ),
     _plan,
     _conclude,

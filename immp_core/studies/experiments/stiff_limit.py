@@ -9,12 +9,11 @@ from immp_core.ensemble import run_ensemble
 from immp_core.simulation import Simulation
 from immp_core.studies import parameter
 from immp_core.studies.estimates import Estimate, above, exponent, line, mean_of, near, noted, points
-from immp_core.studies.parameter import Parameter
 from immp_core.studies.parts import Arrays, Part, seed_for
 from immp_core.studies.result import Chart, Finding
-from immp_core.studies.steps import build, critical_steps, step_of
+from immp_core.studies.runs import build, critical_steps, step_of
 from immp_core.studies.study import Conclusion, Gathered, Given, Study
-from immp_core.support.arrays import Floats
+from immp_core.support import Floats
 
 _MODELS: dict[str, dict[str, Any]] = {
     "Harmonic chain": {"name": "harmonic", "n": 100},
@@ -135,10 +134,10 @@ stiff_limit = Study(
     "As ε → 0, Verlet's step shrinks with ε. IMMP keeps its step, and its flow and statistics converge.",
     "Propositions 7.4, 7.6 and 7.8 prove it, and Tables 3 and 4 sum it up. The paper has no experiment.",
     (
-        Parameter("epsilons", "Values of ε", _EPSILONS, _EPSILONS, 1e-5, 0.3, fewest=3),
-        Parameter("nu_bar", "Penalty ν̄", 0.5, 0.5, 0.05, 2),
+        parameter.Parameter("epsilons", "Values of ε", _EPSILONS, _EPSILONS, 1e-5, 0.3, fewest=3),
+        parameter.Parameter("nu_bar", "Penalty ν̄", 0.5, 0.5, 0.05, 2),
         parameter.samples(4096, 16_384),
-        Parameter("steps", "Steps in each average", 20_000, 100_000, 1000, 500_000, whole=True),
+        parameter.Parameter("steps", "Steps in each average", 20_000, 100_000, 1000, 500_000, whole=True),
     ),
     _plan,
     _conclude,

@@ -6,12 +6,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from immp_core.studies import parameter
-from immp_core.studies.chains import PERIOD, label_of, role_of, trajectories
 from immp_core.studies.estimates import Estimate, below, exponent, mean_of, near, noted, points
 from immp_core.studies.parts import Part, seed_for
 from immp_core.studies.result import Chart
+from immp_core.studies.runs import PERIOD, label_of, role_of, trajectories
 from immp_core.studies.study import Conclusion, Gathered, Given, Study
-from immp_core.support.arrays import Floats
+from immp_core.support import Floats
 
 _LOW, _HIGH = 0.4, 0.6
 _PRINTED_ERROR = 0.1

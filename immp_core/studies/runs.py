@@ -1,11 +1,19 @@
-"""What the studies of the double-well chain share: its steps, its runs and their labels."""
+"""What the studies share: their models, critical steps and runs, and the labels of those."""
 
 import math
 from collections.abc import Hashable, Iterator
 from typing import Any
 
+import numpy as np
+
+from immp_core.analysis.critical_step import StepFinder, check_samples
 from immp_core.ensemble import run_ensemble
+from immp_core.models.base import Model
 from immp_core.models.chains.double_well import DoubleWellChain
+from immp_core.models.chains.harmonic import HarmonicChain
+from immp_core.models.curved.alkane import Alkane
+from immp_core.models.curved.ellipse import Ellipse
+from immp_core.studies.estimates import Estimate
 from immp_core.studies.parts import Arrays, Part, blocks, seed_for
 from immp_core.studies.result import Role
 from immp_core.trace import Trace
@@ -15,6 +23,8 @@ OBSERVABLES = ("length", "midpoint")
 LEAPFROG_COST, THERMOSTAT_COST, DRAW_COST = 1.2e-9, 3.3e-9, 4e-7
 # The thermostat's period where there is no Metropolis test. It is far below 1/γ.
 PERIOD = 0.01
+_MODELS = {"harmonic": HarmonicChain, "double-well": DoubleWellChain, "ellipse": Ellipse, "butane": Alkane}
+_COORDINATES_IN_A_PART = 2**21
 
 
 def label_of(square: float) -> str:
@@ -80,3 +90,46 @@ def record(n: int, replicas: int, rows: int, every: int, **settings: Any) -> Arr
 def require_stable(trace: Trace) -> None:
     if trace.diverged:
         raise ValueError("a run blew up, so these settings are beyond the study's protocol")
+
+
+def build(model: dict[str, Any]) -> Model:
+    """The model that a part's arguments describe, by its "name" and its own arguments."""
+    arguments = dict(model)
+    return _MODELS[arguments.pop("name")](**arguments)
+
+
+def batches(count: int, n: int) -> list[tuple[int, int]]:
+    """Equal blocks, of at least `count` states in all, that fit in memory."""
+    parts = len(list(blocks(count, max(_COORDINATES_IN_A_PART // n, 64))))
+    return [(index, -(-count // parts)) for index in range(parts)]
+
+
+def critical_steps(
+    key: Hashable, model: dict[str, Any], nu_bar: float, acceptance: float, samples: int, seed: int
+) -> list[Part]:
+    n = model.get("n", 30)
+    arguments = {"model": model, "nu_bar": nu_bar, "acceptance": acceptance}
+    return [
+        Part(
+            key,
+            1.5 * size * n * DRAW_COST,
+            measure,
+            samples=size,
+            seed=seed_for(seed, key, index),
+            **arguments,
+        )
+        for index, size in batches(samples, n)
+    ]
+
+
+def measure(model: dict[str, Any], nu_bar: float, acceptance: float, samples: int, seed: int) -> Arrays:
+    built = build(model)
+    return {
+        "step": np.array([StepFinder(built, check_samples(built, samples), seed).find(nu_bar, acceptance)])
+    }
+
+
+def step_of(arrays: Arrays) -> Estimate:
+    """The mean of the steps that some parts found."""
+    steps, errors = arrays["step"].T
+    return Estimate(float(steps.mean()), float(np.linalg.norm(errors) / len(errors)))
