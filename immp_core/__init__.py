@@ -13,6 +13,8 @@ from immp_core.models.chains.harmonic import HarmonicChain
 from immp_core.models.curved.alkane import Alkane
 from immp_core.models.curved.beads import BeadChain
 from immp_core.models.curved.ellipse import Ellipse
+from immp_core.racing.race import race
+from immp_core.racing.result import Race, RaceEntry
 from immp_core.simulation import Simulation
 from immp_core.trace import Trace
 from immp_core.tuning import Tuning, critical_dt, tune
@@ -30,6 +32,8 @@ __all__ = [
     "Ensemble",
     "HarmonicChain",
     "Model",
+    "Race",
+    "RaceEntry",
     "Simulation",
     "SymbolicModel",
     "Trace",
@@ -41,6 +45,7 @@ __all__ = [
     "frequencies",
     "measure_acceptance",
     "mode_energies",
+    "race",
     "run_ensemble",
     "studies",
     "tune",

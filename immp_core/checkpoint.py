@@ -26,7 +26,8 @@ from immp_core.support.arrays import State
 # A simulation's arrays have no replica axis, and its tallies are in the header. An ensemble's are arrays.
 _SIMULATION, _ENSEMBLE = "immp-checkpoint", "immp-ensemble-checkpoint"
 _CLASSES = {_SIMULATION: "Simulation", _ENSEMBLE: "Ensemble"}
-_VERSION = 1
+# Version 2 adds the settings "method" and "mass_factor". Its velocities are √mass_factor times the true ones.
+_VERSION = 2
 _HEADER = "header.json"
 _LARGEST_HEADER = 2**24
 
@@ -38,11 +39,12 @@ class _CannotResume(ValueError):
 def write_checkpoint(path: str | os.PathLike[str], replicas: Replicas, changes: int, ensemble: bool) -> None:
     model = replicas.integrator.model
     settings = dataclasses.asdict(replicas.integrator.settings)
-    if settings["method"] == "immp":  # left out, so that the first release can read the file too
-        del settings["method"]
+    version = 1 if settings["method"] == "immp" else _VERSION  # so that the first release reads it too
+    if version == 1:
+        del settings["method"], settings["mass_factor"]
     header = {
         "format": _ENSEMBLE if ensemble else _SIMULATION,
-        "version": _VERSION,
+        "version": version,
         "model": type(model).__name__,
         "parameters": model._description(),
         "settings": settings | {"nu_bar": repr(settings["nu_bar"])},  # JSON has no infinity

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from immp_core.checkpoint import read_checkpoint, write_checkpoint
 from immp_core.integrators.base import Integrator, StepSettings
 from immp_core.kernels.run_log import DIVERGED
-from immp_core.methods import integrator_for
+from immp_core.methods import METHODS, integrator_for, settings_with
 from immp_core.models.base import Model, check_model
 from immp_core.noise.draws import Draws
 from immp_core.recording import Clock, Replicas
@@ -19,7 +19,23 @@ from immp_core.support import checks
 from immp_core.support.arrays import Floats, State, choose
 
 STARTS = ("equilibrium", "cold", "plucked")
-_CHANGEABLE = ("model", *(field.name for field in dataclasses.fields(StepSettings)))
+_SETTINGS = tuple(field.name for field in dataclasses.fields(StepSettings))
+_CHANGEABLE = ("model", *_SETTINGS)
+
+
+class _Default:
+    """A default that gives way to the method's own, whereas a value that was passed must suit the method."""
+
+    def __init__(self, value: object) -> None:
+        self._value = value
+
+    def __repr__(self) -> str:
+        return repr(self._value)
+
+
+_NU_BAR: Any = _Default(0.1)
+_METROPOLIS: Any = _Default(True)
+_ONE: Any = _Default(1)
 
 
 def _setting(name: str, doc: str = "") -> Any:
@@ -54,16 +70,17 @@ class Sampler:
     fixman: str = _setting("fixman")
     substeps: int = _setting("substeps")
     method: str = _setting("method")
+    mass_factor: float = _setting("mass_factor")
 
     def __init__(
         self,
         model: Model,
-        nu_bar: float = 0.1,
+        nu_bar: float = _NU_BAR,
         dt: float = 0.05,
         *,
         gamma: float = 0.1,
         gamma_z: float | None = None,
-        metropolis: bool = True,
+        metropolis: bool = _METROPOLIS,
         fixman: str = "force",
         seed: int | None = 1,
         q: ArrayLike | None = None,
@@ -71,10 +88,13 @@ class Sampler:
         s: ArrayLike | None = None,
         u: ArrayLike | None = None,
         start: str = "equilibrium",
-        substeps: int = 1,
+        substeps: int = _ONE,
         method: str = "immp",
+        mass_factor: float = _ONE,
     ) -> None:
-        settings = StepSettings(nu_bar, dt, gamma, gamma_z, metropolis, fixman, substeps, method)
+        values = nu_bar, dt, gamma, gamma_z, metropolis, fixman, substeps, method, mass_factor
+        given = zip(_SETTINGS, values, strict=True)
+        settings = settings_with({name: value for name, value in given if not isinstance(value, _Default)})
         seed, start = checks.seed(seed), checks.choice("start", start, STARTS)
         integrator, draws = _affordable_integrator(model, settings, self._count), Draws(seed, self._count)
         if start != "equilibrium":
@@ -95,7 +115,9 @@ class Sampler:
         shape, count = integrator.model.shape, draws.count
         if q is None and v is None:
             return kept or integrator.equilibrium(draws)
-        velocity = self._spread("v", v, shape, count) if v is not None else kept["v"] if kept else None
+        velocity = integrator.variable(kept, "v") if kept else None
+        if v is not None:
+            velocity = self._spread("v", v, shape, count)
         if q is not None:
             positions = integrator.place(self._spread("q", q, shape, count), kept)
         else:
@@ -129,15 +151,15 @@ class Sampler:
 
         The run carries on, and stays in equilibrium if it was. A new `nu_bar` keeps q and maps v to the new
         mass. With a new model, a harmonic chain keeps its shape and a curved model its slow motion, as far
-        as they can; the rest is drawn afresh, as is a replica that has diverged. The energy drift restarts,
-        unless nothing has changed.
+        as they can; the rest is drawn afresh, as is a replica that has diverged. A new `method` brings its
+        own defaults. The energy drift restarts, unless nothing has changed.
         """
         for name in changes:
             if name not in _CHANGEABLE:
                 raise TypeError(f"update cannot change {name!r}, only {', '.join(_CHANGEABLE)}")
         old, draws = self._replicas.integrator, self._next_draws()
         model = changes.pop("model", self.model)
-        integrator = _affordable_integrator(model, dataclasses.replace(old.settings, **changes), draws.count)
+        integrator = _affordable_integrator(model, settings_with(changes, old.settings), draws.count)
         if self.diverged or (integrator.model, integrator.settings) != (old.model, old.settings):
             state = self._renew(
                 lambda kept: integrator.adopt(old, kept, draws) if kept else integrator.equilibrium(draws)
@@ -210,8 +232,9 @@ class Sampler:
         return bool(self._replicas.counts[:, DIVERGED].any())
 
     def _describe(self) -> str:
-        settings = dataclasses.asdict(self._replicas.integrator.settings) | {"seed": self.seed}
-        listed = ", ".join(f"{name}={value!r}" for name, value in settings.items())
+        settings, fixed = dataclasses.asdict(self._replicas.integrator.settings), METHODS[self.method].fixed
+        settings["seed"] = self.seed
+        listed = ", ".join(f"{name}={value!r}" for name, value in settings.items() if name not in fixed)
         return f"{self.model!r}, {listed}: time {self.time:g}" + ", diverged" * self.diverged
 
 

@@ -25,7 +25,9 @@ class Simulation(Sampler):
         s, u: A curved model's starting fast variables and their rates, where q and v leave them free.
         start: "equilibrium", or at rest and "cold" or "plucked".
         substeps: The number of leapfrog steps into which each Hamiltonian step is split.
-        method: How the model is stepped. "immp" is the only one.
+            With method "respa", the number of inner steps, by default 8.
+        method: "immp", or a rival with no penalty and no Metropolis test: "baoab", "heavy" or "respa".
+        mass_factor: With method "heavy", the factor on every mass, by default 100.
     """
 
     def run(self, steps: int, every: int = 1, keep_positions: bool = False) -> Trace:

@@ -11,6 +11,7 @@ from immp_core.kernels.chain.thermostat import Bath
 from immp_core.kernels.chain.tridiagonal import cholesky, factorize
 from immp_core.kernels.chain.twin import FOLDED_ARRAYS, WORK_ARRAYS, SharedBath, follow
 from immp_core.kernels.run_log import DRIFT
+from immp_core.methods import METHODS
 from immp_core.recording import Clock, Recording, Replicas
 from immp_core.simulation import Simulation
 from immp_core.support import Floats
@@ -34,6 +35,10 @@ class VerletTwin:
         leader = simulation._replicas
         if not isinstance(leader.integrator, ChainIntegrator):
             raise TypeError(f"simulation must be of a chain, not of {type(simulation.model).__name__}")
+        if not METHODS[simulation.method].penalized:
+            raise ValueError(
+                f"simulation must have a penalty to compare, which method {simulation.method!r} lacks"
+            )
         self.substeps = substeps
         self._simulation, self._leader, self._penalised = simulation, leader, leader.integrator
         self._plain = ChainIntegrator(
@@ -58,7 +63,7 @@ class VerletTwin:
         second = Recording(self._twin, 0 if self.diverged else steps, every, keep_positions)
         for stop in first.stops(0 if self.diverged else self.substeps // 8, _LONGEST_LEG):
             try:
-                self._penalised.advance(leader.state, first.log(stop), self._verdicts)
+                self._penalised.advance_noting(leader.state, first.log(stop), self._verdicts)
                 self._follow(second)
             except KeyboardInterrupt:
                 self._follow(second)

@@ -66,7 +66,9 @@ def inlined(function: Function) -> Function:
 
 def subroutine(function: Function) -> Function:
     """Compile a function for kernels alone: it has no wrapper for Python, which must not call it."""
-    return cast(Function, numba.njit(**_OPTIONS | {"no_cpython_wrapper": True})(function))
+    return cast(
+        Function, numba.njit(**_OPTIONS | {"no_cpython_wrapper": True, "forceinline": False})(function)
+    )
 
 
 def section(function: Function) -> Function:

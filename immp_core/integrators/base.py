@@ -2,7 +2,8 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -28,6 +29,7 @@ class StepSettings:
     fixman: str = "force"
     substeps: int = 1
     method: str = "immp"
+    mass_factor: float = 1.0
 
     def __post_init__(self) -> None:
         checked = {
@@ -40,6 +42,7 @@ class StepSettings:
             "metropolis": checks.flag("metropolis", self.metropolis),
             "fixman": checks.fixman(self.fixman),
             "substeps": check_substeps(self.substeps),
+            "mass_factor": checks.real("mass_factor", self.mass_factor, 1e-12, 1e12),
         }
         self.__dict__.update(checked)
 
@@ -138,6 +141,15 @@ class Method:
     name: str
     title: str
     integrators: Mapping[type, type[Integrator]]
+    #: The settings that it has no use for, with the one value that each may take.
+    fixed: Mapping[str, Any] = field(default_factory=dict)
+    #: The settings whose meaning is its own, with their defaults.
+    own: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def penalized(self) -> bool:
+        """Whether it takes a penalty ν̄."""
+        return "nu_bar" not in self.fixed
 
     def integrator_of(self, model: Model) -> type[Integrator]:
         """Raises ValueError if the method does not suit the model."""

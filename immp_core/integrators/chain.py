@@ -37,14 +37,19 @@ class ChainIntegrator(Integrator):
             model.n, coupling, self.forces.beta, settings.dt, settings.gamma, settings.fast_friction
         )
 
-    def advance(self, state: State, log: RunLog, verdicts: Flags = _NO_VERDICTS) -> None:
-        q, v = state["q"], state["v"]
-        if len(q) > 1 and self.block > 1:
-            work = _aligned((WORK_ARRAYS, rows_of(self.model.n), 2, WIDTH))
-        else:
-            work = np.empty((WORK_ARRAYS, rows_of(self.model.n), 2))
-        dt, substeps = self.settings.dt, self.settings.substeps
+    def advance(self, state: State, log: RunLog) -> None:
+        self.advance_noting(state, log, _NO_VERDICTS)
+
+    def advance_noting(self, state: State, log: RunLog, verdicts: Flags) -> None:
+        """`advance`, and note in a ring, indexed by the step count, which proposals were accepted."""
+        q, v, dt, substeps = state["q"], state["v"], self.settings.dt, self.settings.substeps
+        work = self._work(WORK_ARRAYS, len(q))
         advance(self.forces, self.mass, self.bath, dt, substeps, q, v, log, work, verdicts)
+
+    def _work(self, arrays: int, replicas: int) -> Floats:
+        """Room for folded arrays, whose shape decides whether a kernel steps replicas side by side."""
+        shape = arrays, rows_of(self.model.n), 2
+        return _aligned((*shape, WIDTH)) if replicas > 1 and self.block > 1 else np.empty(shape)
 
     def energy(self, state: State) -> Floats:
         v = state["v"]
@@ -52,7 +57,7 @@ class ChainIntegrator(Integrator):
         return self.forces.beta * (kinetic + self.model._potential(state["q"]))
 
     def thermalize(self, positions: State, draws: Draws) -> State:
-        return self.launch(positions, self.velocity(draws.normal(self.model.n)))
+        return {**positions, "v": self.velocity(draws.normal(self.model.n))}
 
     def adopt(self, previous: Integrator, state: State, draws: Draws) -> State:
         if not isinstance(previous, ChainIntegrator):

@@ -102,6 +102,18 @@ def accepts_given(log: RunLog, replica: int, error: float, failure: int, draw: f
 
 
 @inlined
+def survives(log: RunLog, replica: int, error: float) -> bool:
+    """`accepts`, for a method with no test: only a blow-up is refused, and the replica has then diverged."""
+    if abs(error) <= log.sums[replica, CEILING]:
+        log.counts[replica, ACCEPTED] += 1
+        log.sums[replica, DRIFT] += error
+        return True
+    log.counts[replica, ENERGY if math.isfinite(error) else NON_FINITE] += 1
+    log.counts[replica, DIVERGED] = 1
+    return False
+
+
+@inlined
 def finish_step(log: RunLog, replica: int, error: float) -> int:
     """Count a step; return the row in which the caller must record its βH and state, or −1.
 

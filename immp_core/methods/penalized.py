@@ -6,4 +6,4 @@ from immp_core.integrators.rattle import RattleIntegrator
 from immp_core.models.chains.base import Chain
 from immp_core.models.curved.base import CurvedModel
 
-IMMP = Method("immp", "IMMP", {Chain: ChainIntegrator, CurvedModel: RattleIntegrator})
+IMMP = Method("immp", "IMMP", {Chain: ChainIntegrator, CurvedModel: RattleIntegrator}, {"mass_factor": 1.0})

@@ -4,7 +4,7 @@ import dataclasses
 import json
 import math
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,6 +22,11 @@ class Model(ABC):
     The public methods take one configuration of shape `shape`, or many along leading axes. The private
     ones that a model supplies always get checked arrays with exactly one leading axis.
     """
+
+    #: The observables that are angles, which a race judges by their cosines.
+    _angles: ClassVar[tuple[str, ...]] = ()
+    #: Whether U(q, 0) is the costly part of the force, so that a race lets RESPA's inner steps go free.
+    _soft_is_costly: ClassVar[bool] = False
 
     if TYPE_CHECKING:
 

@@ -17,9 +17,7 @@ from immp_core.studies.parameter import SEED, Parameter
 from immp_core.studies.parts import Arrays, Part, Store, compute
 from immp_core.studies.result import Chart, Finding, StudyResult
 from immp_core.support import checks
-from immp_core.support.progress import Cancel, Progress, check_cancel, reporter
-
-_POLL_SECONDS = 0.1
+from immp_core.support.progress import POLL_SECONDS, Cancel, Progress, check_cancel, check_executor, reporter
 
 # The checked parameters, as attributes; and the parts' arrays, by key.
 Given = SimpleNamespace
@@ -83,8 +81,7 @@ class Study:
             cancel: An event or a function, asked between parts whether to raise `CancelledError`.
         """
         settings, is_cancelled = self.settings(quick=quick, **changes), check_cancel(cancel)
-        if executor is not None and not isinstance(executor, Executor):
-            raise TypeError(f"executor must be a concurrent.futures.Executor, not {executor!r}")
+        check_executor(executor)
         if store is not None and not isinstance(store, str | os.PathLike):
             raise TypeError(f"store must be the path of a folder, not {store!r}")
         parts = list(self._parts(settings))
@@ -132,7 +129,7 @@ def _spread(
         for part in sorted(parts, key=lambda part: -part.seconds):
             running[executor.submit(compute, part)] = part
         while running and not is_cancelled():
-            for future in wait(running, _POLL_SECONDS, FIRST_COMPLETED).done:
+            for future in wait(running, POLL_SECONDS, FIRST_COMPLETED).done:
                 yield running.pop(future), future.result()
     finally:
         for future in running:

@@ -1,11 +1,21 @@
-"""The `progress` and `cancel` arguments of long calls."""
+"""The `progress`, `cancel` and `executor` arguments of long calls."""
 
 import threading
 from collections.abc import Callable, Iterator
+from concurrent.futures import Executor
 from contextlib import contextmanager
 
 Progress = Callable[[float], object] | bool | None
 Cancel = threading.Event | Callable[[], bool] | None
+
+#: How often a call that waits for others asks whether it is cancelled.
+POLL_SECONDS = 0.1
+
+
+def check_executor(executor: object) -> Executor | None:
+    if executor is not None and not isinstance(executor, Executor):
+        raise TypeError(f"executor must be a concurrent.futures.Executor, not {executor!r}")
+    return executor
 
 
 def check_cancel(cancel: Cancel) -> Callable[[], bool]:

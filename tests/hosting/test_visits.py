@@ -159,7 +159,8 @@ def test_a_client_that_stops_reading_does_not_grow_the_server_and_loses_its_plac
         before, asked = server.process.memory_info().rss, 0
         # Each look makes a session, which takes memory too, so there is only one a second.
         while asked % 20 or 'name="immp-full"' in (await fetch(server.url)).body.decode():
-            assert (asked := asked + 1) < 1200, "the server goes on answering"
+            asked += 1
+            assert asked < 1200, "the server goes on answering"
             # Each of these is answered, and each false acknowledgement makes room for three frames.
             for _ in range(0 if stream.writing() else 100):
                 deaf.tell("AppShell", type="ready")

@@ -97,6 +97,8 @@ class _Search:
             )
         if (point := surface.land(first)) is None:
             self._check_rank(first, on_surface=False)
+            if (touching := surface.touches(first)) is not None:
+                self._check_rank(touching, on_surface=True)
             raise ValueError(
                 f"no point with ξ(q) = 0 was found from q = {shown_point(guess)}: give a start near one"
             )

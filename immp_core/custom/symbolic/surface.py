@@ -16,6 +16,8 @@ _ITERATIONS, _SLOW_ITERATIONS = 300, 12
 _FRACTIONS = 0.5 ** np.arange(80)
 # Floats are so dense near 0 that rounding never ends an approach to it. This share of the way does.
 _ARRIVED = 1e-32
+# Steps that stall after closing all but this share of the gap have met a singular point of the surface.
+_ALMOST = 1e-10
 
 
 class Rows:
@@ -61,27 +63,38 @@ class Surface:
         return self.solve(np.vstack([normals, jacobian]), np.concatenate([np.zeros_like(xi), change]))
 
     def land(self, point: Floats, target: Floats | float = 0.0) -> Floats | None:
-        """Take damped Gauss–Newton steps to ξ = `target`. Return None if they stall on the way."""
+        """The point with ξ = `target` that `approach` finds, or None if it stalls on the way."""
+        point, left = self.approach(point, target)
+        return None if left else point
+
+    def touches(self, point: Floats) -> Floats | None:
+        """Where `approach` stalls with next to no gap left, as it may where two surfaces only touch."""
+        point, left = self.approach(point, 0.0)
+        return point if left < _ALMOST else None
+
+    def approach(self, point: Floats, target: Floats | float) -> tuple[Floats, float]:
+        """Take damped Gauss–Newton steps to ξ = `target`. Return their end, and the share of the gap left."""
         xi, jacobian = self.xi.at(point)
         if not (np.isfinite(xi).all() and np.isfinite(jacobian).all()):
-            return None
+            return point, 1.0
         units = self.lengths(jacobian)
         units[units == 0] = np.inf
-        arrived, slow = _ARRIVED * np.abs((xi - target) / units).max(), 0
+        whole, left, slow = np.abs((xi - target) / units).max(), 1.0, 0
         for _ in range(_ITERATIONS):
-            floor = self.xi.values.rounding(point) + arrived * self.lengths(jacobian)
+            floor = self.xi.values.rounding(point) + _ARRIVED * whole * self.lengths(jacobian)
             if (np.abs(xi - target) <= floor).all():
-                return point
+                return point, 0.0
             trials = point[:, None] + np.outer(self.solve(jacobian, target - xi), _FRACTIONS)
             gaps = np.abs(np.vstack([xi, self.xi.values(trials).T]) - target)
             before, *after = np.linalg.norm(np.maximum(gaps - floor, 0) / units, axis=1)
+            left = before / whole if before > 0 else 1.0
             for better in np.flatnonzero(np.array(after) < before):
                 xi, jacobian = self.xi.at(point := trials[:, better].copy())
                 if np.isfinite(jacobian).all():
                     break
             else:
-                return None
+                break
             slow = slow + 1 if after[better] > 0.999 * before else 0
             if slow > _SLOW_ITERATIONS:
-                return None
-        return None
+                break
+        return point, left

@@ -6,7 +6,7 @@ shape of the work arrays decides which is compiled. Sets of replicas are integer
 
 from immp_core.compile.decorators import inlined, jit
 from immp_core.compile.folded import choose, fold, load, mirror, store, unfold, width_of, zeros
-from immp_core.compile.lanes import lane
+from immp_core.compile.lanes import Number, lane
 from immp_core.kernels import run_log
 from immp_core.kernels.chain.leapfrog import ChainForces, Mass, Phase, leapfrog
 from immp_core.kernels.chain.thermostat import Bath, thermalize
@@ -40,13 +40,10 @@ def advance(
     current, proposal = Phase(work[0], work[1], work[2]), Phase(work[3], work[4], work[5])
     for first in range(0, len(q), width):
         count = min(width, len(q) - first)
-        live, step = 0, log.stop
-        for j in range(count):
-            if run_log.running(log, first + j):
-                live, step = live | 1 << j, run_log.step_of(log, first + j)
+        live, step = still_running(log, first, count)
         if not live:
             continue
-        _gather(q, v, first, count, current)
+        gather(q, v, first, count, current)
         # A step of zero gives the acceleration and the energies with the very rounding of the loop below.
         potential, kinetic = leapfrog(forces, mass, current, current, 0.0)
 
@@ -63,7 +60,7 @@ def advance(
                     if run_log.accepts_given(log, first + j, lane(error, j), ACCEPTED, lane(draws, j)):
                         accepted |= 1 << j
                     elif run_log.diverged(log, first + j):
-                        _scatter(current, j, q[first + j], v[first + j])
+                        scatter(current, j, q[first + j], v[first + j])
                         live ^= 1 << j
             if len(verdicts):
                 verdicts[step % len(verdicts)] = accepted
@@ -78,21 +75,39 @@ def advance(
                 fill_normals(normals, log.seed, log.first + first, step, THERMOSTAT)
                 kinetic = thermalize(mass, bath, current.v, normals)
             step += 1
-
-            row = -1
-            for j in range(count):
-                if live >> j & 1:
-                    row = run_log.finish_step(log, first + j, lane(error, j))
-            if row >= 0:
-                record(log, current.q, q.shape[1], first, count, live, row)
-                energy = forces.beta * (potential + kinetic)
-                for j in range(count):
-                    if live >> j & 1:
-                        log.series[first + j, TOTAL_ENERGY, row] = lane(energy, j)
+            finish_steps(
+                log, current.q, q.shape[1], first, count, live, error, forces.beta * (potential + kinetic)
+            )
 
         for j in range(count):
             if live >> j & 1:
-                _scatter(current, j, q[first + j], v[first + j])
+                scatter(current, j, q[first + j], v[first + j])
+
+
+@inlined
+def still_running(log: RunLog, first: int, count: int) -> tuple[int, int]:
+    """The replicas of a group that have steps to take, and their step count."""
+    live, step = 0, log.stop
+    for j in range(count):
+        if run_log.running(log, first + j):
+            live, step = live | 1 << j, run_log.step_of(log, first + j)
+    return live, step
+
+
+@inlined
+def finish_steps(
+    log: RunLog, q: Floats, n: int, first: int, count: int, live: int, error: Number, energy: Number
+) -> None:
+    """Count a step of each live replica, and record it if a row is due."""
+    row = -1
+    for j in range(count):
+        if live >> j & 1:
+            row = run_log.finish_step(log, first + j, lane(error, j))
+    if row >= 0:
+        record(log, q, n, first, count, live, row)
+        for j in range(count):
+            if live >> j & 1:
+                log.series[first + j, TOTAL_ENERGY, row] = lane(energy, j)
 
 
 @inlined
@@ -122,7 +137,7 @@ def record(log: RunLog, q: Floats, n: int, first: int, count: int, live: int, ro
 
 
 @inlined
-def _gather(q: Floats, v: Floats, first: int, count: int, phase: Phase) -> None:
+def gather(q: Floats, v: Floats, first: int, count: int, phase: Phase) -> None:
     """Fold `count` replicas side by side. Spare lanes repeat the last, to hold ordinary numbers."""
     for j in range(width_of(phase.q)):
         fold(q[first + min(j, count - 1)], phase.q, j)
@@ -132,6 +147,6 @@ def _gather(q: Floats, v: Floats, first: int, count: int, phase: Phase) -> None:
 
 
 @inlined
-def _scatter(phase: Phase, j: int, q: Floats, v: Floats) -> None:
+def scatter(phase: Phase, j: int, q: Floats, v: Floats) -> None:
     unfold(phase.q, j, q)
     unfold(phase.v, j, v)

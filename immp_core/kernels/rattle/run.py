@@ -101,7 +101,7 @@ def advance(
             row = run_log.finish_step(log, replica, error)
             if row >= 0:
                 log.series[replica, TOTAL_ENERGY, row] = step.energy(physics, scheme, work, current)
-                _record(physics, scheme, current, values, log, replica, row)
+                record(physics, scheme, current, values, log, replica, row)
         if not scheme.penalized:
             step.follow_velocities(physics, scheme, current)
         for i in range(4):
@@ -137,7 +137,7 @@ def _propose(
 
 
 @section
-def _record(
+def record(
     physics: Physics, scheme: Scheme, point: Point, values: Floats, log: RunLog, replica: int, row: int
 ) -> None:
     physics.observe(point.q, point.s, address(values))

@@ -39,6 +39,8 @@ class Alkane(CurvedModel):
     epsilon: float = 1.0
 
     observables = ("dihedral", "end_to_end", "s")
+    _angles = ("dihedral",)
+    _stiff_is_quadratic = _soft_is_costly = True
 
     def __post_init__(self) -> None:
         self._set(

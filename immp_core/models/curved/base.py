@@ -46,6 +46,11 @@ class CurvedModel(Model):
         """The diagonal of M."""
         return np.ones(math.prod(self.shape))
 
+    @property
+    def _stiff_is_quadratic(self) -> bool:
+        """Whether U(q, s) = U(q, 0) + ½|s|², so that RESPA's inner steps need not evaluate U."""
+        return False
+
     @functools.cached_property
     def _scales(self) -> Scales:
         """Measured, unless the model knows them."""

@@ -90,6 +90,7 @@ class BeadChain(CurvedModel):
     epsilon: float = 1.0
 
     observables = ("cos_bend", "end_to_end", "s")
+    _stiff_is_quadratic = True
 
     def __post_init__(self) -> None:
         self._set(

@@ -76,6 +76,7 @@ class Ellipse(CurvedModel):
 
     shape = (2,)
     observables = ("angle", "s")
+    _angles = ("angle",)
 
     def __post_init__(self) -> None:
         self._set(
@@ -91,6 +92,10 @@ class Ellipse(CurvedModel):
     @property
     def _physics(self) -> EllipsePhysics:
         return EllipsePhysics(self.a, self.b, self.pinch, self.gravity)
+
+    @property
+    def _stiff_is_quadratic(self) -> bool:
+        return self.pinch == 0
 
     @property
     def _scales(self) -> Scales:

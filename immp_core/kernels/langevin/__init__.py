@@ -1,0 +1,1 @@
+"""BAOAB and RESPA, for the chains and for curved models."""

@@ -1,0 +1,22 @@
+"""RESPA: ½ soft kick, `substeps` Verlet steps under the stiff force, ½ soft kick, friction.
+
+The soft energy is U(q, 0) and the stiff energy the rest. It resonates when δt nears half a fast period.
+"""
+
+from immp_core.integrators.base import Method
+from immp_core.integrators.langevin import UNPENALIZED, ChainLangevin, CurvedLangevin
+from immp_core.models.chains.base import Chain
+from immp_core.models.curved.base import CurvedModel
+
+
+class ChainRespa(ChainLangevin):
+    splits_force = True
+
+
+class CurvedRespa(CurvedLangevin):
+    splits_force = True
+
+
+_INTEGRATORS = {Chain: ChainRespa, CurvedModel: CurvedRespa}
+
+RESPA = Method("respa", "RESPA", _INTEGRATORS, UNPENALIZED | {"mass_factor": 1.0}, {"substeps": 8})

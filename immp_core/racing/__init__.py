@@ -1,0 +1,16 @@
+"""The race between the method and its rivals. What is listed here scores any run as a race would."""
+
+from immp_core.racing.bias import LEVEL, Bias, Law, measure_bias
+from immp_core.racing.entrants import ENTRANTS, forces_per_step
+from immp_core.racing.samples import Quantity, effective_samples
+
+__all__ = [
+    "ENTRANTS",
+    "LEVEL",
+    "Bias",
+    "Law",
+    "Quantity",
+    "effective_samples",
+    "forces_per_step",
+    "measure_bias",
+]

@@ -1,0 +1,90 @@
+"""How far a run's histogram lies from the right one: the share of its samples that are out of place.
+
+That share is half the area between the two densities. Bins would drown it in their noise, so the run's
+density is expanded in a few Legendre polynomials of the right law's own quantile, which has no unit.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.polynomial.legendre import legvander
+
+from immp_core.racing.samples import Quantity
+from immp_core.support import Floats
+
+#: The bias that a race allows unless it is told otherwise.
+LEVEL = 0.02
+_DEGREE, _BATCHES, _GRID, _QUANTILES = 8, 32, 2**15, 1024
+_NORMS = np.sqrt(2 * np.arange(1, _DEGREE + 1) + 1)
+
+
+def _polynomials(quantiles: Floats) -> Floats:
+    """Along a new last axis. Under the right law they have mean 0 and are orthonormal."""
+    return legvander(2 * quantiles - 1, _DEGREE)[..., 1:] * _NORMS
+
+
+_MIDDLES = (np.arange(_QUANTILES) + 0.5) / _QUANTILES
+_TABLE = _polynomials(_MIDDLES)
+
+
+class Law(NamedTuple):
+    """The distribution of a `Quantity`, as a table."""
+
+    values: Floats
+    quantiles: Floats
+    #: The covariance of its own errors in the coefficients, if it comes from a run.
+    noise: Floats
+
+    @classmethod
+    def exact(cls, quantity: Quantity, seen: Floats, **variant: Any) -> "Law | None":
+        """From the model's `exact_density`, if it has one, around some values `seen` of the observable."""
+        low, high = seen.min() - np.ptp(seen), seen.max() + np.ptp(seen)
+        if quantity.observable in quantity.model._angles:
+            low, high = -math.pi, math.pi
+        grid = low + (high - low) * (np.arange(_GRID) + 0.5) / _GRID
+        density = quantity.model.exact_density(quantity.observable, grid, **variant)
+        if density is None:
+            return None
+        order = np.argsort(values := quantity.judged(grid))
+        mass = np.where(np.isfinite(density), density, 0)[order]
+        return cls(values[order], (mass.cumsum() - mass / 2) / mass.sum(), np.zeros((_DEGREE, _DEGREE)))
+
+    @classmethod
+    def of_run(cls, chains: Floats) -> "Law":
+        """From the draws of a long exact run, of shape (chains, rows)."""
+        quantiles = np.linspace(0, 1, 4 * _QUANTILES + 1)
+        table = cls(np.quantile(chains, quantiles), quantiles, np.zeros((_DEGREE, _DEGREE)))
+        return table._replace(noise=_coefficients(chains, table)[1])
+
+
+class Bias(NamedTuple):
+    """The share of samples that are out of place, and what noise alone would give for it."""
+
+    share: float
+    error: float
+    #: What is left of the share once each independent part of it has given up one standard error, and two.
+    likely: float
+    certain: float
+
+
+def measure_bias(chains: Floats, law: Law) -> Bias:
+    """For draws of shape (chains, rows), which must be many correlation times long."""
+    coefficients, covariance = _coefficients(chains, law)
+    variances, axes = np.linalg.eigh(covariance + law.noise)
+    errors, parts = np.sqrt(variances.clip(0)), coefficients @ axes
+    shrunk = (axes @ (np.sign(parts) * (np.abs(parts) - k * errors).clip(0)) for k in (1, 2))
+    noise = math.hypot(*(_share(axis) * error for axis, error in zip(axes.T, errors, strict=True)))
+    return Bias(_share(coefficients), noise, *map(_share, shrunk))
+
+
+def _share(coefficients: Floats) -> float:
+    return min(0.5 * float(np.abs(_TABLE @ coefficients).mean()), 1.0)
+
+
+def _coefficients(chains: Floats, law: Law) -> tuple[Floats, Floats]:
+    """The polynomials' means, and the covariance of those from the scatter between batches."""
+    cuts = min(-(-_BATCHES // len(chains)), chains.shape[1])
+    batches = [batch for chain in chains for batch in np.array_split(chain, cuts)]
+    means = np.array([_polynomials(np.interp(x, law.values, law.quantiles)).mean(axis=0) for x in batches])
+    return means.mean(axis=0), np.cov(means.T) / len(means)

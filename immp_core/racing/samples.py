@@ -1,0 +1,64 @@
+"""The quantity that a race is judged on, and how many independent samples of it a run is worth."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from immp_core.analysis.estimate import Estimate
+from immp_core.models.base import Model, check_model
+from immp_core.support import Floats, checks
+
+#: A shorter run has not seen its own slowest motion, and would flatter itself.
+CORRELATION_TIMES = 50
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """An observable of a model. An angle is judged by its cosine, which has no jump at ±π."""
+
+    model: Model
+    observable: str
+    angle: bool
+
+    @classmethod
+    def of(cls, model: Model, observable: str | None = None, angle: bool | None = None) -> "Quantity":
+        """By default the model's first observable, which is an angle if a built-in model says so."""
+        names = check_model(model).observables
+        name = checks.choice("observable", names[0] if observable is None else observable, names)
+        return cls(model, name, name in model._angles if angle is None else checks.flag("angle", angle))
+
+    def judged(self, values: Floats) -> Floats:
+        """The quantity, from values of the observable."""
+        return np.cos(values) if self.angle else values
+
+    def __str__(self) -> str:
+        return f"cos({self.observable})" if self.angle else self.observable
+
+
+def effective_samples(chains: Floats) -> float:
+    """ArviZ's effective sample size of the mean, for draws of shape (chains, rows).
+
+    It is NaN, for unknown, unless each chain is 50 correlation times long.
+    """
+    size = rough_samples(chains)
+    return size if size >= CORRELATION_TIMES * len(chains) else math.nan
+
+
+def rough_samples(chains: Floats) -> float:
+    """The estimate behind `effective_samples`, however short the chains; 0 if they do not move."""
+    from arviz_stats.base import array_stats
+
+    if chains.shape[1] < 8 or not np.isfinite(chains).all() or not np.ptp(chains, axis=1).all():
+        return 0.0
+    # ArviZ takes draws that differ by less than 10⁻¹⁵ for constant, whatever their unit.
+    return float(array_stats.ess((chains - chains.mean()) / chains.std(), method="mean"))
+
+
+def samples_with_error(chains: Floats) -> Estimate:
+    """`effective_samples`, with its standard error by the jackknife over chains."""
+    count, size = len(chains), effective_samples(chains)
+    if math.isnan(size):
+        return Estimate(math.nan, math.nan)
+    each = [rough_samples(np.delete(chains, left, axis=0)) / (count - 1) for left in range(count)]
+    return Estimate(size, count * float(np.std(each)) * math.sqrt(count - 1))
