@@ -22,6 +22,9 @@ class Observable:
     label: str
     formula: str
     ends: tuple[float, float] | None = None
+    #: The groups of bins in its ratio to the exact law. With a label of their own, x and −x are pooled.
+    pools: int = 15
+    pooled_label: str = ""
 
 
 @dataclass(frozen=True)
@@ -54,6 +57,8 @@ class Entry:
     #: The settings that its family has beside the model's `arguments`, and the titles of its plots.
     options: ClassVar[tuple[str, ...]]
     plots: ClassVar[Mapping[str, str]]
+    #: The plot of an embed that names none.
+    embedded: ClassVar[str]
 
     title: str
     build: Callable[..., immp.Model]
@@ -65,6 +70,8 @@ class Entry:
     hints: Mapping[str, str] = field(default_factory=dict)
     presets: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     time_unit: str = ""
+    #: The arguments in which the system on the Race screen differs from the defaults.
+    raced: Mapping[str, Any] = field(default_factory=dict)
     #: Whether its frequencies and acceptance rate have closed forms. If not, they are local and measured.
     closed_forms: bool = False
     #: Whether its observables have exact laws.
@@ -77,8 +84,9 @@ class Entry:
 
 
 class ChainEntry(Entry):
-    family, options = "Chain", ("twin", "magnify", "start")
+    family, options, embedded = "Chain", ("twin", "magnify", "start"), "profile"
     plots: ClassVar = {
+        "springs": "Beads and springs",
         "profile": "Chain profile",
         "drift": "Energy drift",
         "spectrum": "CFL bound",
@@ -91,7 +99,7 @@ class ChainEntry(Entry):
 
 
 class CurvedEntry(Entry):
-    family, options = "Geometry", ("fixman",)
+    family, options, embedded = "Geometry", ("fixman",), "system"
     plots: ClassVar = {
         "system": "The system",
         "histogram": "Histogram",
@@ -131,7 +139,12 @@ _CURVED_HINTS = {
 
 CATALOG: dict[str, Entry] = {
     "harmonic": ChainEntry(
-        "Harmonic chain", immp.HarmonicChain, _CHAIN_ARGUMENTS, _CHAIN_OBSERVABLES, closed_forms=True
+        "Harmonic chain",
+        immp.HarmonicChain,
+        _CHAIN_ARGUMENTS,
+        _CHAIN_OBSERVABLES,
+        hints={"lanes": "100 beads on springs."},
+        closed_forms=True,
     ),
     "double-well": ChainEntry(
         "Double-well chain",
@@ -139,6 +152,8 @@ CATALOG: dict[str, Entry] = {
         _CHAIN_ARGUMENTS,
         _CHAIN_OBSERVABLES,
         defaults={"nu_bar": 0.1, "dt": 0.002, "speed": 300},
+        hints={"lanes": "12 particles that fly freely and collide."},
+        raced={"n": 12},
         exact_laws=False,
         stiffest=immp.DoubleWellChain.hard_collision,
     ),
@@ -156,14 +171,20 @@ CATALOG: dict[str, Entry] = {
         ),
         defaults={"nu_bar": 0.5, "epsilon": 0.02, "dt": 0.15, "beta": 1.0, "gamma": 0.3},
         spans=_CURVED_SPANS,
-        hints=_CURVED_HINTS,
+        hints={**_CURVED_HINTS, "lanes": "A particle on a stiff ellipse, under gravity."},
         presets=_presets(0.5, 0.02, 0.15, verlet_dt=0.012),
+        # Without it RESPA would have no soft force to split off.
+        raced={"gravity": 3.0},
     ),
     "beads": CurvedEntry(
         "Bead chain",
         immp.BeadChain,
         ("epsilon", "n", "dim", "beta"),
-        (Observable("cos_bend", "Bend", "cosine between the first two bonds", r"$\cos\theta$", (-1.0, 1.0)),),
+        (
+            Observable(
+                "cos_bend", "Bend", "cosine between the first two bonds", r"$\cos\theta$", (-1.0, 1.0), 6
+            ),
+        ),
         BallAndStick(
             r"$\xi_i = |q_{i+1} - q_i| - 1$",
             "Beads joined by stiff springs, and free to bend. The bond lengths are the fast coordinates.",
@@ -171,14 +192,28 @@ CATALOG: dict[str, Entry] = {
         ),
         defaults={"nu_bar": 0.5, "epsilon": 0.02, "dt": 0.14, "n": 3, "beta": 1.0, "gamma": 1.0},
         spans={**_CURVED_SPANS, "n": Span(3, 30, whole=True)},
-        hints={**_CURVED_HINTS, "n": "Three beads are the classic trimer."},
+        hints={
+            **_CURVED_HINTS,
+            "n": "Three beads are the classic trimer.",
+            "lanes": "Three beads on stiff springs.",
+        },
         presets=_presets(0.5, 0.02, 0.14, verlet_dt=0.006),
     ),
     "alkane": CurvedEntry(
         "Alkane",
         immp.Alkane,
         ("epsilon", "n", "temperature"),
-        (Observable("dihedral", "Dihedral", "first dihedral φ (rad); trans at ±π", r"$\phi$", _CIRCLE),),
+        (
+            Observable(
+                "dihedral",
+                "Dihedral",
+                "first dihedral φ (rad); trans at ±π",
+                r"$\phi$",
+                _CIRCLE,
+                5,
+                "size of the dihedral |φ| (rad); trans at π",
+            ),
+        ),
         BallAndStick(
             r"$\xi = \sqrt{k_b}\,(r - r_0),\; \sqrt{k_\theta}\,(\theta - \theta_0)$",
             "Each ball is a CH₂ or CH₃ group; four make butane. Bond lengths and angles are the fast "
@@ -193,6 +228,7 @@ CATALOG: dict[str, Entry] = {
             "nu_bar": "In ps: 0 is Verlet, ∞ is rigid.",
             "epsilon": "Smaller is stiffer; 1 is the molecule.",
             "dt": "In ps; unstable past the CFL mark.",
+            "lanes": "Butane at 700 K, with times in ps.",
         },
         presets=_presets(0.1, 1.0, 0.02, verlet_dt=0.002),
         time_unit="ps",

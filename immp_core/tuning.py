@@ -5,12 +5,17 @@ from dataclasses import dataclass
 from typing import Literal
 
 from immp_core.analysis.critical_step import StepFinder, check_acceptance, check_samples, exact_critical_step
+from immp_core.analysis.measure import measure_acceptance
 from immp_core.analysis.slow_motion import largest_penalty
 from immp_core.integrators.base import StepSettings
 from immp_core.models.base import Model, check_model
 from immp_core.models.chains.harmonic import HarmonicChain
+from immp_core.racing.entrants import ENTRANTS
+from immp_core.racing.samples import Quantity
+from immp_core.racing.search import Rules, Search
 from immp_core.support import checks
 
+GOALS = ("slow motion", "samples")
 _RUNG = math.sqrt(2)
 _MOST_RUNGS = 60
 # A penalty is enough when its step is this close to the longest that any allowed penalty gives.
@@ -24,18 +29,21 @@ class Tuning:
     """What `tune` chose."""
 
     nu_bar: float
-    #: The step that gives the wanted acceptance rate at `nu_bar`, and its standard error.
+    #: The step that gives the rate `acceptance` at `nu_bar`, and its standard error.
     dt: float
     dt_error: float
     #: Plain Verlet's step at the same rate; 0 at ε = 0.
     verlet_dt: float
     acceptance: float
-    #: Why ν̄ is no larger: the "step" would gain no more, or it would, at a cost to the "slow motion".
-    limit: Literal["step", "slow motion"]
+    #: Why ν̄ is no larger: the "step" would gain no more, or it would, at a cost to the "slow motion";
+    #: or, if they were the goal, there would be no more "samples".
+    limit: Literal["step", "slow motion", "samples"]
+    #: The friction, which is tuned only for samples.
+    gamma: float | None = None
 
     @property
     def gain(self) -> float:
-        """How many times fewer force evaluations than Verlet it takes to cover the same time."""
+        """How many times longer the step is than Verlet's. `race` gives the gain in samples."""
         return self.dt / self.verlet_dt if self.verlet_dt else math.inf
 
     def nu_bar_for(self, dt: float) -> float:
@@ -73,12 +81,19 @@ def tune(
     slowdown: float = 1.25,
     samples: int | None = None,
     fixman: str = "force",
+    goal: str = "slow motion",
+    observable: str | None = None,
 ) -> Tuning:
-    """The paper's recipe: the smallest penalty past which the step at a given `acceptance` no longer gains.
+    """Choose ν̄ and δt, to keep the "slow motion" or to draw the most "samples".
 
-    The penalty is also kept from making the slow motion more than `slowdown` times slower. Slow motion is a
-    chain's centre and longest wave, or another model's observables, and any motion that the penalty brings
-    within five times their time scale. The other arguments are those of `critical_dt`.
+    The first goal is the paper's recipe: the smallest penalty past which the step at a given `acceptance` no
+    longer gains, and which makes the slow motion at most `slowdown` times slower. Slow motion is a chain's
+    centre and longest wave, or another model's observables, and any motion that the penalty brings within
+    five times their time scale.
+
+    The second is the rule of `race`: the ν̄, δt and γ with the most effective samples of `observable` for
+    each force evaluation, whatever the acceptance and the slowdown. The other arguments are those of
+    `critical_dt`.
     """
     acceptance, seed = check_acceptance(acceptance), checks.seed(seed)
     slowdown = checks.real("slowdown", slowdown, 1, 1000, above=True)
@@ -89,6 +104,25 @@ def tune(
         if isinstance(model, HarmonicChain):
             return exact_critical_step(model, nu_bar, acceptance)
         return finder.find(nu_bar, acceptance)
+
+    if checks.choice("goal", goal, GOALS) == "samples":
+        best = Search(
+            Rules(Quantity.of(model, observable), seed), ENTRANTS["immp"], held={"fixman": fixman}
+        ).tune()
+        rate = measure_acceptance(model, best["nu_bar"], best["dt"], seed=seed, fixman=fixman).rate
+        acceptance = min(max(float(rate), 0.01), 0.999)
+        verlet_dt = step_at(0.0)[0] if model.epsilon else 0.0
+        return Tuning(
+            best["nu_bar"],
+            best["dt"],
+            step_at(best["nu_bar"])[1],
+            verlet_dt,
+            acceptance,
+            "samples",
+            best["gamma"],
+        )
+    if observable is not None:
+        raise ValueError('observable must be left out unless goal is "samples"')
 
     ceiling = min(largest_penalty(finder.starts, slowdown), model._largest_penalty)
     steps = {0.0: step_at(0.0) if model.epsilon else (0.0, 0.0)}

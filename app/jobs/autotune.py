@@ -10,7 +10,17 @@ from .watcher import JobWatcher
 
 _ARGUMENTS = {name for entry in CATALOG.values() for name in entry.arguments}
 # A change to any of these makes the advice out of date.
-_DEPENDS_ON = ["model", "screen", "nu_bar", "dt", "fixman", "metropolis", "seed", *sorted(_ARGUMENTS)]
+_DEPENDS_ON = [
+    "model",
+    "method",
+    "screen",
+    "nu_bar",
+    "dt",
+    "fixman",
+    "metropolis",
+    "seed",
+    *sorted(_ARGUMENTS),
+]
 
 
 class AutoTune:
@@ -23,12 +33,12 @@ class AutoTune:
         self._said = False, ""
         settings.param.watch(self._settings_changed, _DEPENDS_ON)
 
-    def press(self) -> None:
+    def press(self, goal: str) -> None:
         if self._job_watcher.job:
             self._stop("Tuning was cancelled.")
             return
         try:
-            self._job_watcher.start(kind="tune", values=self._settings.as_dict())
+            self._job_watcher.start(kind="tune", values=self._settings.as_dict(), goal=goal)
         except ValueError as error:
             self._say(False, f"Cannot tune: {error}.")
 

@@ -27,11 +27,11 @@ def _study(report: Callable[[float], None], name: str, settings: dict[str, Any])
     return render_result(STUDIES[name](progress=report, **settings))
 
 
-def _tune(report: Callable[[float], None], values: dict[str, Any]) -> Any:
+def _tune(report: Callable[[float], None], values: dict[str, Any], goal: str) -> Any:
     from .advice import advise
 
     report(0.0)
-    return advise(values)
+    return advise(values, goal)
 
 
 _JOBS: dict[str, Callable[..., Any]] = {"study": _study, "tune": _tune}

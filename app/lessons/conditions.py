@@ -22,6 +22,8 @@ def read_condition(name: str, text: str, scene: Mapping[str, Any], free: Collect
     text, model, measure = " ".join(text.lower().split()), scene["model"], MEASURES.get(name)
     if measure and model not in measure.models:
         raise ValueError(f"the {model} model has no {name}")
+    if measure and measure.screen != scene["screen"]:
+        raise ValueError(f"{name} is measured only with “screen: {measure.screen}” in the scene")
     span = measure.span if measure else full_span_for(name, model)
     if measure and measure.show is yes_or_no:
         condition = Condition(name, *[switch_from_text(name, text)] * 2)
@@ -119,9 +121,15 @@ def _require_sense(condition: Condition, text: str, span: Span) -> None:
 def _obstacle(condition: Condition, scene: Mapping[str, Any], free: Collection[str]) -> str | None:
     """What stands in the way among the settings that the student must leave alone."""
     name = condition.name
+    if name in ("acceptance", "twin_gap") and Scene(scene).is_rival and "method" not in free:
+        return "only the method immp has it"
+    lane = name.partition("_")[0]
+    if name.endswith(("_gain", "_wrong")) and scene["lanes"] and "lanes" not in free:
+        for needed in {lane, "baoab" if name.endswith("_gain") else lane} - {*scene["lanes"]}:
+            return f"the scene has no lane {needed}"
     if name == "twin_gap" and scene["twin"] == "off" and "twin" not in free:
         return "the twin is off in this scene"
-    if name == "blown_up" and condition.low and scene["metropolis"] and "metropolis" not in free:
+    if name == "blown_up" and condition.low and Scene(scene).metropolis and "metropolis" not in free:
         return "the Metropolis test rejects such steps; put “metropolis: off” in the scene"
     measure = MEASURES.get(name)
     if (

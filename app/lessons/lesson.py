@@ -20,7 +20,7 @@ FORMAT = "immp-lesson 1"
 _LARGEST_FILE = 200_000
 _STEP_NEEDS = ("title", "predict", "choices", "answer", "scene", "task", "check", "explain")
 _STEP_NAMES = (*_STEP_NEEDS, "text", "plots", "change")
-_SCENE_NAMES = tuple(name for name in NAMES if name not in (*VIEW, "playing"))
+_SCENE_NAMES = tuple(name for name in NAMES if name == "screen" or name not in (*VIEW, "playing"))
 
 
 @dataclass(frozen=True)
@@ -76,6 +76,8 @@ def _step(part: FilePart) -> Step:
     fields = part.fields(_STEP_NAMES, required=_STEP_NEEDS)
     values = read_values(fields["scene"].fields(_SCENE_NAMES)).as_dict()
     scene = {name: value for name, value in values.items() if name in _SCENE_NAMES}
+    if scene["screen"] == "studies":
+        raise fields["scene"].fault("screen must be live or race in a scene")
     model = scene["model"]
     settable = list(controls_for(model))
     checks = fields["check"].fields([*MEASURES, *settable])

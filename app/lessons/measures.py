@@ -7,11 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 
 import immp_core as immp
+from immp_core.racing import ENTRANTS
 
 from ..catalog import CATALOG, models_where
 from ..live.chain import ChainRun
+from ..live.race import RaceRun
 from ..live.run import Run
 from ..live.scene import Scene
+from ..settings.lanes import lanes_of
 from ..support.numbers import Span, percent, readable
 
 _LARGEST_RATE_ERROR = 0.01
@@ -33,6 +36,7 @@ class Measure:
     #: Its value for a model with closed forms, and the settings that decide it.
     closed_form: Callable[[Scene], float] | None = None
     needs: tuple[str, ...] = ("n", "epsilon", "nu_bar", "dt")
+    screen: str = "live"
 
 
 def _acceptance(run: Run) -> float | None:
@@ -96,6 +100,19 @@ def _count(value: float) -> str:
     return f"{value:,.0f}"
 
 
+def _of_lane(lane: str) -> dict[str, Measure]:
+    def wrong(race: RaceRun) -> bool | None:
+        found = race.lanes.get(lane)
+        return found.wrong if found and (found.wrong or found.samples) else None
+
+    title, models = ENTRANTS[lane].title, tuple(model for model in CATALOG if lane in lanes_of(model))
+    gain = f"{title}: samples over BAOAB’s", lambda race: race.gain(lane), lambda x: f"{readable(x, 2)} times"
+    return {
+        f"{lane}_gain": Measure(*gain, models, screen="race"),
+        f"{lane}_wrong": Measure(f"{title}: wrong law or blown up", wrong, yes_or_no, models, screen="race"),
+    }
+
+
 _CHAINS = models_where(lambda entry: entry.family == "Chain")
 _HARMONIC = models_where(lambda entry: entry.closed_forms)
 
@@ -138,4 +155,13 @@ MEASURES = {
     "slow_slowdown": _slowdown("Longest wave slowed", 1),
     "fast_slowdown": _slowdown("Shortest ripple slowed", -1),
     "twin_gap": Measure("Gap to the twin", _twin_gap, percent, _HARMONIC, usual_share=2),
+    "budget": Measure(
+        "Budget spent",
+        lambda race: race.spent / race.course.budget,
+        percent,
+        span=Span(0, 1),
+        usual_share=1,
+        screen="race",
+    ),
+    **{name: measure for lane in ENTRANTS for name, measure in _of_lane(lane).items()},
 }

@@ -5,14 +5,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from ..live.run import Run
+from ..live.playable import Playable
 from ..settings.declared import VIEW, Settings
+from ..settings.lanes import LANE_SETTINGS, lane_arguments
 from ..support.limits import limits
 from ..support.numbers import readable
 from .measures import MEASURES
 
 # Settings that a student may always change, since they leave the answer alone.
-HARMLESS = ("speed", "playing", "magnify", "seed", *VIEW)
+HARMLESS = ("speed", "playing", "magnify", "seed", *(name for name in VIEW if name != "screen"))
 _MEASURING = "measuring…"
 
 
@@ -24,9 +25,9 @@ class Condition:
     low: Any
     high: Any
 
-    def report(self, run: Run) -> dict[str, Any]:
+    def report(self, run: Playable) -> dict[str, Any]:
         measure = MEASURES.get(self.name)
-        value: Any = measure.read(run) if measure else run.scene[self.name]
+        value: Any = measure.read(run) if measure else _setting(run.scene.values, self.name)
         show = measure.show if measure else lambda value: _shown(self.name, value)
         if self.low == self.high:
             goal = show(self.low)
@@ -50,7 +51,7 @@ class Task:
     free: tuple[str, ...]
     conditions: tuple[Condition, ...]
 
-    def verdict(self, run: Run) -> dict[str, Any]:
+    def verdict(self, run: Playable) -> dict[str, Any]:
         moved = [
             name
             for name, value in self.scene.items()
@@ -65,10 +66,17 @@ class Task:
         met = all(line["met"] for line in lines)
         return {"met": met, "lines": lines, "note": "" if met else self._hindrance(run)}
 
-    def _hindrance(self, run: Run) -> str:
+    def _hindrance(self, run: Playable) -> str:
         if "n" in self.free and run.scene.values.get("n") == limits().n < Settings.param["n"].span.high:
             return f"This server allows no more than {limits().n:,} particles: skip a task that needs more."
         return "" if run.scene["playing"] else "The run is paused."
+
+
+def _setting(values: Mapping[str, Any], name: str) -> Any:
+    if name not in LANE_SETTINGS:
+        return values[name]
+    lane, argument = LANE_SETTINGS[name]
+    return lane_arguments(lane, values)[argument]
 
 
 def _label(name: str) -> str:
@@ -79,6 +87,8 @@ def _label(name: str) -> str:
 def _shown(name: str, value: Any) -> str:
     if isinstance(value, bool):
         return "on" if value else "off"
+    if isinstance(value, tuple):
+        return ", ".join(value)
     if isinstance(value, str):
         return next(f"“{title}”" for title, option in Settings.param[name].names.items() if option == value)
     return "empty" if value is None else readable(value, 12)

@@ -3,9 +3,10 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from ..live.run import Run
+from ..live.playable import Playable
 from ..live.scene import Scene
-from ..settings.declared import Settings
+from ..settings.declared import Settings, checked
+from ..settings.lanes import FIRST_RACED
 from ..settings.locations import lesson_files
 from ..support.documents import FileError
 from .lesson import Step, find_lesson
@@ -19,9 +20,11 @@ def find_step(lesson: str, step: int) -> Step:
 
 
 def with_scene(values: Mapping[str, Any]) -> dict[str, Any]:
-    """Values that name a lesson but no model start from the scene of its step."""
-    if not values.get("lesson") or "model" in values:
+    """Values that name a lesson but no model start from the scene of its step, and a race from butane."""
+    if "model" in values:
         return dict(values)
+    if not values.get("lesson"):
+        return {"model": FIRST_RACED, **values} if values.get("screen") == "race" else dict(values)
     place = Settings(**{name: values[name] for name in ("lesson", "step") if name in values})
     return {**find_step(place.lesson, place.step).task.scene, **values}
 
@@ -32,7 +35,7 @@ def unjudged(scene: Scene, why: str) -> dict[str, Any] | None:
     return {**place, "met": False, "lines": [], "note": why} if scene["lesson"] else None
 
 
-def judge(run: Run) -> dict[str, Any] | None:
+def judge(run: Playable) -> dict[str, Any] | None:
     """How the open step's task stands. The browser keeps track of the tasks that were passed."""
     lesson, step = run.scene["lesson"], run.scene["step"]
     if not lesson:
@@ -57,22 +60,23 @@ class Tutor:
                 self._show_step()
             case {"type": "list-lessons"}:
                 self._send({"lessons": [_entry(name) for name in lesson_files()]})
-            case {"type": "lesson", "name": str(name), "step": int(step)}:
-                try:
-                    self._settings.assign(lesson=name, step=step, **({"screen": "live"} if name else {}))
-                except (TypeError, ValueError) as error:
-                    self._send({"notice": f"The lesson was not opened: {error}."})
+            case {"type": "lesson", "name": str(name), "step": int(step), "play": bool(play)}:
+                self._open(name, step, play)
             case {"type": "scene", "play": bool(play)} if self._settings.lesson:
-                self._set_scene(play)
+                self._open(self._settings.lesson, self._settings.step, play)
 
-    def _set_scene(self, play: bool) -> None:
+    def _open(self, name: str, step: int, play: bool) -> None:
+        """A step in its scene; or with no name, no lesson."""
         try:
-            scene = find_step(self._settings.lesson, self._settings.step).task.scene
-        except ValueError as error:
-            self._send({"notice": f"The scene was not set: {error}."})
-            return
-        self._settings.assign(**scene, playing=play, screen="live")
-        self._reset()
+            scene = (
+                {**find_step(checked("lesson", name, ""), step).task.scene, "playing": play} if name else {}
+            )
+            self._settings.assign(**scene, lesson=name, step=step)
+        except (TypeError, ValueError) as error:
+            self._send({"notice": f"The lesson was not opened: {error}."})
+        else:
+            if name:
+                self._reset()
 
     def _show_step(self, *_events: Any) -> None:
         name, number = self._settings.lesson, self._settings.step

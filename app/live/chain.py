@@ -170,9 +170,8 @@ class ChainRun(Run):
         return trace, series
 
     def _cause(self, trace: immp.Trace) -> str:
-        return (
-            "δt was too long for a hard collision between particles" if self.local else super()._cause(trace)
-        )
+        collided = self.local and self.sim.substeps == 1
+        return "δt was too long for a hard collision between particles" if collided else super()._cause(trace)
 
     def caution(self) -> str:
         return self._relaxation.sentence or super().caution()

@@ -45,7 +45,7 @@ def _slowest_rate(sim: immp.Simulation) -> float:
     is_harmonic = entry_of(chain).closed_forms
     slowest = math.hypot(_SLOWEST_TIME, sim.nu_bar if is_harmonic else _SLOWEST_TIME * math.pi * nu)
     # Strong friction slows the return too: a mode of frequency ω then creeps back at the rate ω²/γ.
-    return weakest and min(weakest, 1 / (strongest * slowest**2))
+    return weakest and min(weakest, 1 / (strongest * slowest**2 * sim.mass_factor))
 
 
 # "Copy as Python" prints these two functions, so they use only `np` and `immp`.
@@ -75,7 +75,7 @@ def excite(sim: immp.Simulation, k: int) -> None:
     if isinstance(chain, immp.HarmonicChain):
         sim.set_state(q=0.5 + wave / np.sqrt(springs + chain.confinement), v=np.zeros(chain.n))
     else:
-        sim.set_state(v=wave / np.sqrt(1 + sim.nu_bar**2 * springs))
+        sim.set_state(v=wave / np.sqrt(sim.mass_factor + sim.nu_bar**2 * springs))
 
 
 class Hand:

@@ -11,7 +11,7 @@ import numpy as np
 import immp_core as immp
 from immp_core.support import Floats, clock
 
-from ..catalog import entry_of
+from ..catalog import Observable, entry_of
 from ..frames.workers import RUNNING
 from .fit import Fit, TabulatedLaw, tabulate
 from .measurements import Measurement, step_cost
@@ -25,6 +25,27 @@ _FULL_EFFORT_OF_ALL = 20.0
 
 
 @dataclass(frozen=True)
+class Pools:
+    """Groups of bins, whose errors are small enough to show a bias of a few percent."""
+
+    #: A row for each, with a 1 for its bins.
+    members: Floats
+    centres: Floats
+    ends: tuple[float, float]
+
+    @classmethod
+    def for_bins(cls, edges: Floats, observable: Observable) -> "Pools":
+        x = (edges[1:] + edges[:-1]) / 2
+        ends = (0, edges[-1]) if observable.pooled_label else (edges[0], edges[-1])
+        x = np.abs(x) if observable.pooled_label else x
+        members = np.arange(observable.pools)[:, None] == (observable.pools * (x - ends[0]) // np.ptp(ends))
+        return cls(members.astype(float), members @ x / members.sum(axis=1), ends)
+
+    def of(self, binned: Floats) -> Floats:
+        return binned @ self.members.T
+
+
+@dataclass(frozen=True)
 class Histogram:
     edges: Floats
     density: Floats
@@ -33,6 +54,8 @@ class Histogram:
     without_fixman: TabulatedLaw | None
     # The standard errors by which it misses the exact law; 0 while chance could explain it.
     miss: float
+    pools: Pools
+    pooled_error: Floats
 
     @property
     def centres(self) -> Floats:
@@ -49,13 +72,14 @@ class _Tally:
 
     def __init__(self, model: immp.Model, name: str, dynamics: Mapping[str, Any], drawn: Floats) -> None:
         entry = entry_of(model)
-        natural = next(observable.ends for observable in entry.observables if observable.name == name)
-        self.edges = np.linspace(*natural or _likely_range(model, name, drawn), _BINS + 1)
+        observable = next(one for one in entry.observables if one.name == name)
+        self.edges = np.linspace(*observable.ends or _likely_range(model, name, drawn), _BINS + 1)
+        self._pools = Pools.for_bins(self.edges, observable)
         self._counts, self._totals = np.zeros((_GROUPS, _BINS)), np.zeros(_GROUPS)
         ends = self.edges[0], self.edges[-1]
         exact, wrong = _law(model, name, *ends), None
         if "fixman" in entry.options:
-            wrong = _law(model, name, *ends, fixman="none", nu_bar=dynamics["nu_bar"])
+            wrong = _law(model, name, *ends, fixman="none", nu_bar=dynamics.get("nu_bar", 0.0))
         self._laws = exact, wrong
         self._fit = Fit(exact, len(drawn)) if exact else None
 
@@ -74,8 +98,12 @@ class _Tally:
         scale = max(self._totals.mean(), 1e-300) * (self.edges[1] - self.edges[0])
         density = self._counts.mean(axis=0) / scale
         residuals = self._counts - np.outer(self._totals, density) * (self.edges[1] - self.edges[0])
-        error = residuals.std(axis=0, ddof=1) / math.sqrt(_GROUPS) / scale
-        return Histogram(self.edges, density, error, *self._laws, self._fit.miss if self._fit else 0.0)
+        error, pooled = (
+            each.std(axis=0, ddof=1) / math.sqrt(_GROUPS) / scale
+            for each in (residuals, self._pools.of(residuals))
+        )
+        miss = self._fit.miss if self._fit else 0.0
+        return Histogram(self.edges, density, error, *self._laws, miss, self._pools, pooled)
 
 
 def _likely_range(model: immp.Model, name: str, drawn: Floats) -> tuple[float, float]:
@@ -107,7 +135,7 @@ class HistogramEnsemble(Measurement):
     def work(self) -> Iterator[None]:
         model, dynamics = self._model, self._dynamics
         # Without the Fixman term too the copies start on the true law, so that the dynamics shows the bias.
-        at_start = {**dynamics, "fixman": "force"} if dynamics["fixman"] == "none" else dynamics
+        at_start = {**dynamics, "fixman": "force"} if dynamics.get("fixman") == "none" else dynamics
         ensemble = immp.Ensemble(model, replicas=self.copies, seed=self._seed, threads=1, **at_start)
         ensemble.update(**dynamics)
         yield

@@ -14,7 +14,7 @@ MOST_LINES = 2000
 class Journal:
     def __init__(self, model: immp.Model, arguments: Mapping[str, Any]) -> None:
         self._arguments = {"model": model, **arguments}
-        self._lines = [f"model = {_literal(model)}", f"sim = immp.Simulation(model, {_listed(arguments)})"]
+        self._lines = [f"model = {literal(model)}", f"sim = immp.Simulation(model, {listed(arguments)})"]
         self._helpers: dict[Callable[..., Any], None] = {}
         # The steps since the last line. Counting them is all that a frame costs.
         self.steps = 0
@@ -22,7 +22,7 @@ class Journal:
     def update(self, arguments: Mapping[str, Any]) -> None:
         changes = {name: value for name, value in arguments.items() if value != self._arguments[name]}
         self._arguments.update(changes)
-        self.note(f"sim.update({_listed(changes)})")
+        self.note(f"sim.update({listed(changes)})")
 
     def note(self, line: str, *helpers: Callable[..., Any]) -> None:
         if len(self._lines) <= MOST_LINES:
@@ -33,10 +33,7 @@ class Journal:
     def script(self) -> str:
         if len(self._lines) > MOST_LINES:
             raise ValueError(f"this run would take more than {MOST_LINES:,} lines; press Reset to begin anew")
-        head = f"# Repeats a run of IMMP Explorer {version('immp-explorer')} from its last reset.\n"
-        head += "import numpy as np\n\n" * bool(self._helpers) + "import immp_core as immp\n"
-        if not hasattr(immp, (kind := type(self._arguments["model"])).__name__):
-            head += f"from {kind.__module__} import {kind.__name__}\n"
+        head = heading("a run", self._arguments["model"], numpy=bool(self._helpers))
         body = [*self._lines, *self._running("trace = sim.run"), "print(sim)", ""]
         return ("\n\n" if self._helpers else "\n").join(
             [head, *map(inspect.getsource, self._helpers), "\n".join(body)]
@@ -48,11 +45,18 @@ class Journal:
         return [f"{call}({self.steps}{every})"] if self.steps else []
 
 
-def _listed(arguments: Mapping[str, Any]) -> str:
-    return ", ".join(f"{name}={_literal(value)}" for name, value in arguments.items())
+def heading(what: str, model: immp.Model, numpy: bool = False) -> str:
+    head = f"# Repeats {what} of IMMP Explorer {version('immp-explorer')}.\n"
+    head += "import numpy as np\n\n" * numpy + "import immp_core as immp\n"
+    kind = type(model)
+    return head if hasattr(immp, kind.__name__) else f"{head}from {kind.__module__} import {kind.__name__}\n"
 
 
-def _literal(value: Any) -> str:
+def listed(arguments: Mapping[str, Any]) -> str:
+    return ", ".join(f"{name}={literal(value)}" for name, value in arguments.items())
+
+
+def literal(value: Any) -> str:
     if isinstance(value, immp.Model):
         return f"immp.{value!r}" if hasattr(immp, type(value).__name__) else repr(value)
     return 'float("inf")' if value == math.inf else repr(value).replace("'", '"')

@@ -11,21 +11,20 @@ from ..frames.buffers import History
 from .acceptance import AcceptanceCurve, MeasuredCurve, MeasuredRate
 from .histograms import HistogramEnsemble
 from .journal import Journal
-from .measurements import Measurements
+from .playable import Playable
 from .scene import Scene
 
 _ROWS_A_FRAME = 4
 _HISTORY_ROWS = 720
 
 
-class Run:
+class Run(Playable):
     series: ClassVar[tuple[str, ...]] = ()
 
     def __init__(self, scene: Scene) -> None:
+        super().__init__(scene)
         histograms = tuple(observable.name for observable in scene.entry.observables)
         self.local = not scene.entry.closed_forms
-        self.scene = scene
-        self.measurements = Measurements()
         self.history = History(("time", "drift", *self.series, *histograms), _HISTORY_ROWS)
         self._histograms = histograms
         self.restart()
@@ -35,9 +34,11 @@ class Run:
         return math.prod(self.scene.model.shape)
 
     @property
-    def held(self) -> bool:
-        """Whether a hand keeps the system from running."""
-        return False
+    def speed(self) -> float:
+        return self.scene["speed"]
+
+    def script(self) -> str:
+        return self.journal.script()
 
     def restart(self) -> None:
         scene = self.scene
@@ -52,7 +53,7 @@ class Run:
     def retune(self, scene: Scene) -> None:
         """Carry on under new settings; from the start again if the old ones wrecked the state."""
         previous, self.scene = self.scene, scene
-        if scene.differs(previous, "seed", "start"):
+        if scene.differs(previous, "seed", "start", "method"):
             self.restart()
         elif (scene.model, scene.dynamics) == (previous.model, previous.dynamics):
             self._adjust(previous)
@@ -69,7 +70,7 @@ class Run:
         """Start the statistics afresh from the present state."""
         # Tells plots that keep something between frames that the statistics have restarted.
         self.epoch = object()
-        self.failure: str | None = None
+        self.failure = None
         self.steps = 0
         self.rejections: Counter[str] = Counter()
         self._first_energy = self.sim.energy
@@ -122,6 +123,12 @@ class Run:
         model, q = self.scene.model, self.sim.q if self.local else None
         self.bound = immp.cfl_bound(model, nu_bar=self.scene.nu_bar, q=q)
         self.verlet_bound = immp.cfl_bound(model, nu_bar=0.0, q=q) if model.epsilon > 0 else None
+        # Heavy masses slow the fastest mode, and RESPA meets it only in its inner steps.
+        self.bound *= math.sqrt(self.sim.mass_factor) * self.sim.substeps
+
+    def review(self) -> dict[str, float | None]:
+        self.measure_bounds()
+        return {"dt": self.bound if self.bound < math.inf else None}
 
     def advance(self, steps: int) -> None:
         every = -(-steps // _ROWS_A_FRAME)
@@ -144,6 +151,8 @@ class Run:
         raise NotImplementedError
 
     def _cause(self, trace: immp.Trace) -> str:
+        if self.sim.substeps > 1:
+            return "the kicks fell in time with a fast vibration, or the inner steps were too long"
         return "δt was too long for the stiffest state that the system met"
 
     def caution(self) -> str:

@@ -10,6 +10,7 @@ import immp_core as immp
 from immp_core.methods import METHODS
 
 from ..catalog import CATALOG, Entry
+from ..settings.lanes import FIRST_RACED, lanes_of
 
 
 @dataclass(frozen=True)
@@ -34,12 +35,19 @@ class Scene:
 
     def objection(self) -> Status | None:
         """Why these settings, each in its range, make no sense together."""
+        if self["screen"] == "race":
+            sentence = "Halted: no race is tuned for this model."
+            remedy = "Race another", {"model": FIRST_RACED}
+            return None if lanes_of(self["model"]) else Status("failure", sentence, *remedy)
+        if self.is_rival and self["epsilon"] == 0:
+            sentence = "Halted: at ε = 0 the system is infinitely stiff, and only IMMP has a stable step."
+            return Status("failure", sentence, "Use IMMP", {"method": "immp"})
         if self.nu_bar == 0 and self["epsilon"] == 0:
             sentence = (
                 "Halted: at ε = 0 the system is infinitely stiff, and with no penalty no step is stable."
             )
             return Status("failure", sentence, "Add a penalty", {"nu_bar": self.entry.defaults["nu_bar"]})
-        if self.fixman == "metropolis" and not self["metropolis"]:
+        if self.fixman == "metropolis" and not self.metropolis:
             sentence = "Halted: the Fixman term is to go in the Metropolis test, which is off."
             return Status("failure", sentence, "Turn Metropolis on", {"metropolis": True})
         try:
@@ -57,8 +65,22 @@ class Scene:
         return self.entry.model(self.values)
 
     @property
+    def is_rival(self) -> bool:
+        """Whether the method is one with no penalty and no Metropolis test."""
+        return not METHODS[self["method"]].penalized
+
+    @property
     def nu_bar(self) -> float:
-        return self["nu_bar"]
+        return 0.0 if self.is_rival else self["nu_bar"]
+
+    @property
+    def metropolis(self) -> bool:
+        return self["metropolis"] and not self.is_rival
+
+    @property
+    def own(self) -> dict[str, Any]:
+        """A rival's own settings."""
+        return {name: self[name] for name in METHODS[self["method"]].own}
 
     @property
     def dt(self) -> float:
@@ -66,14 +88,14 @@ class Scene:
 
     @property
     def fixman(self) -> str:
-        return self.values.get("fixman", "force")
+        return "force" if self.is_rival else self.values.get("fixman", "force")
 
     @property
     def frictions(self) -> tuple[float, float]:
         """γ and γ_z as they act."""
         if not self["thermostat"]:
             return 0.0, 0.0
-        return self["gamma"], self["gamma"] if self["gamma_z"] is None else self["gamma_z"]
+        return self["gamma"], self["gamma"] if self["gamma_z"] is None or self.is_rival else self["gamma_z"]
 
     @property
     def has_friction(self) -> bool:
@@ -85,5 +107,7 @@ class Scene:
     def dynamics(self) -> dict[str, Any]:
         """The arguments that `Simulation`, its `update` and `Ensemble` share."""
         friction = {name: self[name] if self["thermostat"] else 0.0 for name in ("gamma", "gamma_z")}
+        if self.is_rival:
+            return {"method": self["method"], "dt": self.dt, "gamma": friction["gamma"], **self.own}
         test = {"metropolis": self["metropolis"], "fixman": self.fixman}
         return {"method": self["method"], "nu_bar": self.nu_bar, "dt": self.dt, **friction, **test}

@@ -15,10 +15,11 @@ _MOST_FAULTS_TOLD = 2
 _SLIGHT_SHARE = 0.099
 # Where the CFL bound is only local, the bias of the step is slight if Metropolis would accept this much.
 _SLIGHT_ACCEPTANCE = 0.999
+_UNTESTED = "This method has no Metropolis test, so a long step may bias it."
 
 
 def describe(run: Run) -> Status:
-    share, metropolis, caution = run.scene.dt / run.bound, run.scene["metropolis"], run.caution()
+    share, metropolis, caution = run.scene.dt / run.bound, run.scene.metropolis, run.caution()
     bound = "the local CFL bound" if run.local else "the CFL bound"
     step = (
         f"δt is {_compare(share)} {bound}"
@@ -28,6 +29,8 @@ def describe(run: Run) -> Status:
     if run.failure:
         cause = f"{step}, so the fastest mode grew at every step" if share >= 1 else run.failure
         return _with_remedy("failure", f"Blown up: {cause}.", run)
+    if run.scene.is_rival:
+        return _of_rival(run, f"{'Stable' if share < 1 else 'Unstable'}: {step}.")
     accepted = 1.0 if run.acceptance is None else run.acceptance
     if metropolis and accepted < 0.02:
         stuck = f"Stuck: {step}, and Metropolis rejects nearly every step."
@@ -49,12 +52,26 @@ def describe(run: Run) -> Status:
     return _with_remedy("warning", _joined(head, law, caution), run)
 
 
+def _of_rival(run: Run, head: str) -> Status:
+    faults, miss = list(_faults_of(run.scene)), _miss(run)
+    faults += [f"a histogram is {miss:.0f} standard errors off its exact law"] * bool(miss)
+    law = f"It samples the wrong law: {faults[0]}." if faults else _UNTESTED
+    sentence = _joined(head, law, run.caution())
+    if run.scene.dt >= run.bound or miss:
+        return _with_remedy("warning", sentence, run)
+    return Status("warning" if faults or run.caution() else "good", sentence)
+
+
+def _miss(run: Run) -> float:
+    return max((found.miss for found in run.sampled.histograms.values()), default=0)
+
+
 def _wrong_law(run: Run) -> str:
     """Why the law is wrong, the gravest first, or else why it may be."""
     scene, faults = run.scene, list(_faults_of(run.scene))
     if not scene["metropolis"] and (bias := _step_bias(run)):
         faults.append(bias)
-    if not faults and (miss := max((found.miss for found in run.sampled.histograms.values()), default=0)):
+    if not faults and (miss := _miss(run)):
         cause = "" if scene["metropolis"] else "Metropolis is off, and "
         faults.append(f"{cause}a histogram is {miss:.0f} standard errors off its exact law")
     if faults:
@@ -105,7 +122,7 @@ def _gain(run: Run) -> str:
         return "; with no penalty this is plain Verlet"
     if run.verlet_bound is None:
         return "; at ε = 0 Verlet could not take a step"
-    against = f"{_compare(run.scene.dt / run.verlet_bound)} Verlet’s"
+    against = f"{_compare(run.scene.dt / run.verlet_bound)} Verlet’s longest step"
     return f", and {against}" if run.scene.dt / run.bound else f"; δt is {against}"
 
 
@@ -118,12 +135,12 @@ def _compare(ratio: float) -> str:
 
 
 def _with_remedy(level: Literal["warning", "failure"], sentence: str, run: Run) -> Status:
-    safe = run.curve and run.curve.step_at(_SAFE_ACCEPTANCE)
+    safe = run.bound / 4 if run.scene.is_rival else run.curve and run.curve.step_at(_SAFE_ACCEPTANCE)
     step = min(safe or run.bound / 10, run.scene.dt / 2)
-    if not (run.scene["metropolis"] or run.local):
+    if not (run.scene["metropolis"] or run.local or run.scene.is_rival):
         step = min(step, max(_SLIGHT_SHARE * run.bound, _SMALLEST_STEP))
     if step >= _SMALLEST_STEP:
         step = round_down(step)
         return Status(level, sentence, f"Use a stable step, δt = {readable(step)}", {"dt": step})
-    remedy = {"nu_bar": max(run.scene.nu_bar, 0.1), "dt": 1e-6}
+    remedy = {"method": "immp", "nu_bar": max(run.scene.nu_bar, 0.1), "dt": 1e-6}
     return Status(level, f"{sentence} No step on the slider is small enough.", "Add a penalty", remedy)

@@ -24,7 +24,8 @@ def verlet_step(model: immp.Model) -> float:
 
 class Twin:
     def __init__(self, sim: immp.Simulation, scene: Scene) -> None:
-        self._mode = scene["twin"]
+        self._mode = "off" if scene.is_rival else scene["twin"]
+        self._step = min(scene.dt, verlet_step(scene.model))
         self.needed = math.ceil(scene.dt / verlet_step(scene.model))
         self.substeps = self.needed if self._mode == "substeps" else 1
         self.affordable = self.fits(scene)
@@ -55,16 +56,13 @@ class Twin:
             self._blown_up_at = clock.now()
 
     def sentence(self) -> str:
-        count = f"{self.needed:,}" if self.needed < 10**6 else readable(self.needed)
-        if self._mode == "off" and self.needed == 1:
-            return "The Verlet twin is off."
         if self._mode == "off":
-            return f"The Verlet twin is off; it would need {count} times the force evaluations."
+            return "The Verlet twin is off."
         if not self.affordable:
-            return f"Verlet can’t keep up: it needs {count} times the force evaluations. Going on without it."
+            return f"Verlet can’t keep up with steps of {readable(self._step, 2)}. Going on without it."
         if self._blown_up_at is not None:
             step = "At the same δt, Verlet" if self._mode == "same-dt" else "Verlet"
             return f"{step} blew up within {self._steps:,} steps. Going on without it."
         if self.substeps == 1:
-            return "Verlet takes the same δt, at the same cost in force evaluations."
-        return f"Verlet needs {count} sub-steps for each step: {count} times the force evaluations."
+            return "The Verlet twin takes the same δt."
+        return f"The Verlet twin keeps up in short steps, of at most {readable(self._step, 2)}."

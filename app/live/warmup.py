@@ -8,25 +8,28 @@ import numpy as np
 
 from ..frames.buffers import extremes
 from ..settings.declared import Settings
-from .run import Run
+from .playable import Playable
 from .scene import Scene
 
 # Enough for each task to get past its set-up to its first steps.
 _PIECES = 3
 
-_locks: defaultdict[str, threading.Lock] = defaultdict(threading.Lock)
-_warm: set[str] = set()
+_locks: defaultdict[tuple[str, ...], threading.Lock] = defaultdict(threading.Lock)
+_warm: set[tuple[str, ...]] = set()
 
 
-def warm_up(model: str, start: Callable[[Scene], Run]) -> None:
+def warm_up(
+    start: Callable[[Scene], Playable], model: str, method: str = "immp", screen: str = "live"
+) -> None:
     """A short run, once in a process, so that a page says it is loading rather than freezing later."""
-    with _locks[model]:
-        if model in _warm:
+    with _locks[key := (model, method, screen)]:
+        if key in _warm:
             return
-        run = start(Scene(Settings(model=model).as_dict()))
-        run.advance(2)
+        run = start(Scene(Settings(model=model, method=method, screen=screen).as_dict()))
+        run.step()
+        run.advance(1)
         extremes(np.zeros(3), 2)
         for task in run.measurements.wanted(()):
             for _ in range(_PIECES):
                 task.advance()
-        _warm.add(model)
+        _warm.add(key)

@@ -1,21 +1,25 @@
 """What every live plot has: a card, a figure with explicit ranges, and sources that frames fill."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar, Generic, Literal, TypeVar
 
+import numpy as np
 import panel as pn
 from bokeh import models
 from bokeh.models import ColumnDataSource
 from bokeh.plotting import figure
 from numpy.typing import ArrayLike
 
-from ..frames.frame import Frame
-from ..live.run import Run
+from immp_core.methods import METHODS
 
-RunT = TypeVar("RunT", bound=Run, contravariant=True)
+from ..frames.frame import Frame
+from ..live.playable import Playable
+from ..support.palette import IMMP, VERLET
+
+RunT = TypeVar("RunT", bound=Playable, contravariant=True)
 Ends = tuple[float, float]
 
 FONT = "system-ui, 'Liberation Sans', sans-serif"
@@ -38,12 +42,16 @@ class Key:
     style: Literal["line", "thin", "dashed", "band", "dot", "bar", "cross"] = "line"
 
 
+def key_of(method: str) -> Key:
+    return Key(METHODS[method].title, IMMP if METHODS[method].penalized else VERLET)
+
+
 class Plot(Generic[RunT]):
     """`draw` runs on a worker thread: it writes to the frame and never touches the figure."""
 
     key: str
     title: str
-    # Both may hold TeX between dollar signs.
+    # Both are shown on asking, and may hold TeX between dollar signs.
     formula: str = ""
     about: str
     legend: tuple[Key, ...] = ()
@@ -141,6 +149,24 @@ class Plot(Generic[RunT]):
 
     def _say(self, frame: Frame, readout: str) -> None:
         frame.put("readouts", self.key, readout)
+
+
+class Drawing(Plot[RunT]):
+    """A plot with no axes, which the browser draws itself: a Bokeh figure takes milliseconds to paint."""
+
+    period = 0.0
+    pinned = ()
+    #: Its name in assets/js/board.js, and what that is told once.
+    painter: ClassVar[str]
+    fixed: Mapping[str, Any]
+
+    def _paint(self, frame: Frame, part: str, **values: Any) -> None:
+        frame.put("drawings", self._name(part), values)
+
+
+def rounded(values: ArrayLike, digits: int = 3) -> Any:
+    """For a drawing, whose numbers travel as text."""
+    return np.nan_to_num(np.asarray(values, float)).clip(-1e6, 1e6).round(digits).tolist()
 
 
 def style(plot: figure) -> None:

@@ -6,7 +6,7 @@ from ..catalog import Entry, Observable
 from ..frames.frame import Frame
 from ..live.run import Run
 from ..support.numbers import readable
-from ..support.palette import IMMP, THEORY, UNSTABLE
+from ..support.palette import THEORY, UNSTABLE
 from .base import Key, Plot
 
 
@@ -29,7 +29,7 @@ def _readout(run: Run, observable: str) -> str:
 class HistogramPlot(Plot[Run]):
     measurements = ("histograms",)
 
-    def __init__(self, entry: Entry, observable: Observable) -> None:
+    def __init__(self, method: Key, entry: Entry, observable: Observable) -> None:
         exact, fixman = entry.exact_laws, "fixman" in entry.options
         self.key = "histogram" if fixman else observable.name
         self.title, self.formula, self._observable = observable.title, observable.formula, observable.name
@@ -45,14 +45,21 @@ class HistogramPlot(Plot[Run]):
         elif not exact:
             self.about += "This chain’s law has no closed form."
         self.legend = (
-            Key("IMMP", IMMP, "bar"),
+            Key(method.label, method.color, "bar"),
             *([Key("exact law", THEORY)] if exact else []),
             *([Key("predicted without Fixman", UNSTABLE, "dashed")] if fixman else []),
         )
         plot = self._figure(observable.label, "density")
         bars = self._source("", "left", "right", "density")
         plot.quad(
-            "left", "right", "density", 0, source=bars, fill_color=IMMP, fill_alpha=0.55, line_color=None
+            "left",
+            "right",
+            "density",
+            0,
+            source=bars,
+            fill_color=method.color,
+            fill_alpha=0.55,
+            line_color=None,
         )
         self._add(
             plot.line, "without-fixman", "x", "density", color=UNSTABLE, line_width=2, line_dash="dashed"

@@ -13,7 +13,7 @@ from ..catalog import Plane
 from ..frames.frame import Frame
 from ..live.geometry import GeometryRun
 from ..support.numbers import readable
-from ..support.palette import IMMP, NEUTRAL, THEORY
+from ..support.palette import NEUTRAL
 from .base import Key, Plot
 
 _TRAIL_ROWS = 160
@@ -34,15 +34,15 @@ def _depths(model: Any, width: float, height: float) -> Floats:
 
 class Landscape(Plot[GeometryRun]):
     key = "system"
-    legend = (
-        Key("particle and trail", IMMP, "dot"),
-        Key("ξ = 0", THEORY, "dashed"),
-        Key("low energy", NEUTRAL, "bar"),
-    )
     period = 0.0
     pinned = ("trail",)
 
-    def __init__(self, picture: Plane) -> None:
+    def __init__(self, method: Key, picture: Plane) -> None:
+        self.legend = (
+            Key("particle and trail", method.color, "dot"),
+            Key("spring at rest", NEUTRAL, "dashed"),
+            Key("low energy", NEUTRAL, "bar"),
+        )
         self._picture, self.title, self.formula = picture, picture.title, picture.formula
         self.about = picture.about + (
             r" A smaller $\epsilon$ narrows the valley and speeds up the rattling across it. The penalty "
@@ -50,10 +50,14 @@ class Landscape(Plot[GeometryRun]):
         )
         plot = self._figure_to_scale("x", "y")
         self._add_image(plot, "landscape", LinearColorMapper(palette=_SHADES, low=0, high=1))
-        self._add(plot.line, "outline", "x", "y", color=THEORY, line_width=1.5, line_dash="dashed")
+        self._add(plot.line, "outline", "x", "y", color=NEUTRAL, line_width=1.5, line_dash="dashed")
         trail = self._source("trail", "x0", "y0", "x1", "y1", "alpha")
-        plot.segment("x0", "y0", "x1", "y1", source=trail, color=IMMP, line_alpha="alpha", line_width=2)
-        self._add(plot.scatter, "", "x", "y", fill_color=IMMP, line_color="white", size=13, line_width=1.5)
+        plot.segment(
+            "x0", "y0", "x1", "y1", source=trail, color=method.color, line_alpha="alpha", line_width=2
+        )
+        self._add(
+            plot.scatter, "", "x", "y", fill_color=method.color, line_color="white", size=13, line_width=1.5
+        )
         self._drawn: object = None
 
     def draw(self, run: GeometryRun, frame: Frame) -> None:

@@ -7,7 +7,7 @@ import immp_core as immp
 from ..frames.frame import Frame
 from ..live.chain import ChainRun
 from ..support.numbers import readable
-from ..support.palette import IMMP, THEORY
+from ..support.palette import THEORY
 from .base import Key, Plot, mode_ticks
 
 _MOST_BANDS = 80
@@ -19,9 +19,9 @@ class ModeEnergies(Plot[ChainRun]):
     gesture = "excite"
     title = "Energy in each mode"
     formula = r"$\langle E_k \rangle = k_\mathrm{B}T$"
-    legend = (Key("IMMP, now", IMMP, "dot"), Key("average at equilibrium", THEORY))
 
-    def __init__(self, *, harmonic: bool) -> None:
+    def __init__(self, method: Key, *, harmonic: bool) -> None:
+        self.legend = (Key(f"{method.label}, now", method.color, "dot"), Key("exact average", THEORY))
         self.about = (
             "At equilibrium every mode holds kT on average, with or without the penalty. After a cold start "
             "the fast modes lag; at an unstable step the fastest run away. Neighbouring modes on the right "
@@ -32,9 +32,9 @@ class ModeEnergies(Plot[ChainRun]):
         plot = self._figure("mode k + 1", "energy (kT)", log_x=True, log_y=True)
         plot.xaxis.ticker = plot.xgrid.ticker = mode_ticks()
         source = self._source("", "mode", "energy")
-        plot.segment("mode", _FLOOR / 10, "mode", "energy", source=source, color=IMMP, alpha=0.35)
+        plot.segment("mode", _FLOOR / 10, "mode", "energy", source=source, color=method.color, alpha=0.35)
         plot.hspan([1.0], color=THEORY, line_width=2)
-        plot.scatter("mode", "energy", source=source, color=IMMP, size=5)
+        plot.scatter("mode", "energy", source=source, color=method.color, size=5)
 
     def draw(self, run: ChainRun, frame: Frame) -> None:
         with np.errstate(over="ignore", invalid="ignore"):

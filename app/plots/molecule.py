@@ -10,7 +10,7 @@ from ..catalog import BallAndStick
 from ..frames.frame import Frame
 from ..live.geometry import GeometryRun
 from ..support.assets import read
-from ..support.palette import IMMP, NEUTRAL
+from ..support.palette import NEUTRAL
 from .base import Envelope, Key, Plot
 
 _SCRIPT = read("js/molecule.js")
@@ -24,14 +24,20 @@ def align(points: Floats, reference: Floats) -> Floats:
     return points @ left @ right
 
 
+def steadied(q: Floats, last: Floats) -> Floats:
+    """Sites without the drift and tumbling since the `last` ones, or with their long axis along x."""
+    q = q - q.mean(axis=0)
+    return align(q, last if q.shape == last.shape else q @ np.linalg.eigh(q.T @ q)[1][:, ::-1])
+
+
 class Molecule(Plot[GeometryRun]):
     key = "system"
     period = 0.0
-    legend = (Key("sites, nearer ones darker", IMMP, "dot"), Key("stiff bonds", NEUTRAL))
     gesture = "turn"
     pinned = ()
 
-    def __init__(self, title: str, picture: BallAndStick) -> None:
+    def __init__(self, method: Key, title: str, picture: BallAndStick) -> None:
+        self.legend = (Key("sites, nearer ones darker", method.color, "dot"), Key("stiff bonds", NEUTRAL))
         self.title, self.formula, self._bond = title, picture.formula, picture.bond
         self.about = f"{picture.about} The drift and tumbling of the whole are taken out."
         plot = self._figure_to_scale("", "")
@@ -45,7 +51,7 @@ class Molecule(Plot[GeometryRun]):
         plot.circle("x", "y", "radius", source=balls, fill_color="color", line_color="white", line_width=1.5)
         sites = self._source("", "x", "y", "z")
         project = CustomJS(
-            args={"sites": sites, "sticks": sticks, "balls": balls, "color": IMMP, "ball": _BALL},
+            args={"sites": sites, "sticks": sticks, "balls": balls, "color": method.color, "ball": _BALL},
             code=_SCRIPT,
             name=self._name("turn"),
         )
@@ -57,13 +63,9 @@ class Molecule(Plot[GeometryRun]):
 
     def draw(self, run: GeometryRun, frame: Frame) -> None:
         q = run.sim.q.clip(-1e6, 1e6) / self._bond
-        q -= q.mean(axis=0)
         if q.shape != self._last.shape:
             self._envelope.reset()
-            # Lay the longest direction along the screen.
-            _, axes = np.linalg.eigh(q.T @ q)
-            self._last = q @ axes[:, ::-1]
-        self._last = q = align(q, self._last)
+        self._last = q = steadied(q, self._last)
         self._fill(frame, "", x=q[:, 0], y=q[:, 1], z=q[:, 2] if q.shape[1] == 3 else np.zeros(len(q)))
         reach = min(float(np.linalg.norm(q, axis=1).max()), len(q)) + _BALL
         _, half = self._envelope.hold(0, reach)

@@ -25,7 +25,8 @@ class Outcomes(Plot[Run]):
     about = (
         "Each step must land on the constraint, which Newton’s method solves for. A step is rejected if "
         "Newton finds no solution, if the same step run backwards would not return to its start, or if its "
-        "energy error fails the Metropolis test. Leaving out any of these checks would bias the samples."
+        "energy error fails the Metropolis test. Leaving out any of these checks would bias the samples. "
+        "The bars count the one run on screen, so they scatter about the rate measured on many copies."
     )
     legend = (Key("accepted", IMMP, "bar"), Key("rejected", UNSTABLE, "bar"))
 

@@ -7,7 +7,7 @@ from immp_core.support import Floats
 from ..frames.buffers import extremes
 from ..frames.frame import Frame
 from ..live.chain import ChainRun
-from ..support.palette import IMMP, VERLET
+from ..support.palette import VERLET
 from .base import Envelope, Key, Plot
 
 _MOST_POINTS = 500
@@ -21,20 +21,20 @@ class Profile(Plot[ChainRun]):
     title = "Chain profile"
     formula = r"$M_\nu = I + (\bar\nu/\epsilon)^2 D^\mathsf{T} D$"
     about = (
-        "Each particle’s position $q_i$, in order along the chain. The penalty makes short ripples heavy "
+        "Each particle’s position $q_i$, in order along the chain. The mass below makes short ripples heavy "
         "and leaves long waves alone, so the two curves share their slow motion and drift apart only "
         "gradually. A rejected step reverses the motion; the twin is reversed with it, so rejections do not "
         "part them."
     )
-    legend = (Key("IMMP", IMMP), Key("Verlet twin", VERLET, "thin"))
     period = 0.0
     gesture = "pluck"
 
-    def __init__(self) -> None:
+    def __init__(self, method: Key, *, twin: bool) -> None:
+        self.legend, self._has_twin = (method, *[Key("Verlet twin", VERLET, "thin")] * twin), twin
         plot = self._figure("particle i", "position q")
         self._add(plot.line, "twin", "i", "q", color=VERLET, line_width=1.2, line_join="bevel")
-        self._add(plot.line, "", "i", "q", color=IMMP, line_width=2.2, line_join="bevel")
-        self._add(plot.scatter, "beads", "i", "q", color=IMMP, size=8)
+        self._add(plot.line, "", "i", "q", color=method.color, line_width=2.2, line_join="bevel")
+        self._add(plot.scatter, "beads", "i", "q", color=method.color, size=8)
         self._envelope = Envelope(memory=300)
         self._scale_for: object = None
         self._height = 0.0
@@ -66,7 +66,7 @@ class Profile(Plot[ChainRun]):
             kept = extremes(curve, _MOST_POINTS)
             self._fill(frame, part, i=kept + 1, q=self._within_reach(curve[kept]))
         prefix = "Showing (q − mean)/ε. " if scene["magnify"] else ""
-        self._say(frame, prefix + run.twin.sentence())
+        self._say(frame, prefix + run.twin.sentence() * self._has_twin)
 
     @staticmethod
     def _plotted(run: ChainRun, q: Floats) -> Floats:

@@ -5,7 +5,7 @@ import numpy as np
 from ..frames.frame import Frame
 from ..live.run import Run
 from ..support.numbers import readable
-from ..support.palette import IMMP, VERLET
+from ..support.palette import VERLET
 from .base import Envelope, Key, Plot
 
 _FIRST_PAGE_SECONDS = 8
@@ -21,7 +21,7 @@ class _Series(Plot[Run]):
         plot = self._figure(time_label, y_label)
         source = self._source("", "time", *colors)
         for name, color in colors.items():
-            width = 1.8 if color == IMMP else 1.1
+            width = 1.1 if name == "twin" else 1.8
             plot.line("time", name, source=source, color=color, line_width=width, line_join="bevel")
         self._envelope = Envelope(memory=20)
         self._epoch: object = None
@@ -73,16 +73,17 @@ class Drift(_Series):
         "step wobbles or creeps. An unstable one leaves the plot."
     )
 
-    def __init__(self, *, twin: bool, time_label: str = "time") -> None:
-        super().__init__("drift (kT)", {**({"twin": VERLET} if twin else {}), "drift": IMMP}, time_label)
-        self.legend = (Key("IMMP", IMMP), *([Key("Verlet twin", VERLET, "thin")] if twin else []))
+    def __init__(self, method: Key, *, twin: bool, time_label: str = "time") -> None:
+        super().__init__(
+            "drift (kT)", {**({"twin": VERLET} if twin else {}), "drift": method.color}, time_label
+        )
+        self.legend = (method, *([Key("Verlet twin", VERLET, "thin")] if twin else []))
 
     def draw(self, run: Run, frame: Frame) -> None:
         super().draw(run, frame)
         latest = {name: run.history[name][-1] if len(run.history) else 0.0 for name in self._names}
-        text = (
-            f"After {run.steps:,} step{'' if run.steps == 1 else 's'}: IMMP {readable(latest['drift'], 2)} kT"
-        )
+        text = f"After {run.steps:,} step{'' if run.steps == 1 else 's'}: "
+        text += f"{self.legend[0].label} {readable(latest['drift'], 2)} kT"
         if np.isfinite(latest.get("twin", np.nan)):
             text += f", Verlet {readable(latest['twin'], 2)} kT"
         self._say(frame, f"{text}.")
@@ -97,10 +98,10 @@ class FastCoordinate(_Series):
         r"penalty it rattles at a frequency of order $1/\epsilon$. The penalty slows it to $1/\bar\nu$ at "
         r"most, and it keeps moving even at $\epsilon = 0$. An infinite penalty freezes it."
     )
-    legend = (Key("IMMP", IMMP),)
 
-    def __init__(self, time_label: str) -> None:
-        super().__init__("s", {"s": IMMP}, time_label)
+    def __init__(self, method: Key, time_label: str) -> None:
+        super().__init__("s", {"s": method.color}, time_label)
+        self.legend = (method,)
 
     def draw(self, run: Run, frame: Frame) -> None:
         super().draw(run, frame)

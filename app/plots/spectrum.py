@@ -5,7 +5,7 @@ import numpy as np
 from ..frames.frame import Frame
 from ..live.chain import ChainRun
 from ..support.numbers import readable
-from ..support.palette import IMMP, THEORY, UNSTABLE, VERLET
+from ..support.palette import IMMP, UNSTABLE, VERLET
 from .base import Envelope, Key, Plot, log_ends, mode_ticks
 
 
@@ -15,7 +15,7 @@ class SpectrumPlot(Plot[ChainRun]):
     legend = (
         Key("with the penalty", IMMP, "dot"),
         Key("without (Verlet)", VERLET, "dot"),
-        Key("2/δt", THEORY, "dashed"),
+        Key("limit, 2/δt", UNSTABLE, "dashed"),
         Key("unstable", UNSTABLE, "cross"),
     )
 
@@ -39,7 +39,7 @@ class SpectrumPlot(Plot[ChainRun]):
         plot.xaxis.ticker = plot.xgrid.ticker = mode_ticks()
         limit = self._source("limit", "omega", "ceiling")
         plot.hstrip("omega", "ceiling", source=limit, fill_color=UNSTABLE, fill_alpha=0.08, line_color=None)
-        plot.hspan("omega", source=limit, color=THEORY, line_width=2, line_dash="dashed")
+        plot.hspan("omega", source=limit, color=UNSTABLE, line_width=2, line_dash="dashed")
         modes = self._source("", "mode", "penalised", "plain")
         for column, color in (("plain", VERLET), ("penalised", IMMP)):
             plot.line("mode", column, source=modes, color=color, line_width=1.5)
@@ -76,9 +76,8 @@ class SpectrumPlot(Plot[ChainRun]):
     @staticmethod
     def _readout(run: ChainRun) -> str:
         verlet = run.verlet_bound or run.bound
-        gain = readable(run.bound / verlet, 2)
         moment = "At its stiffest lately" if run.scene["playing"] else "Right now"
         when = f"{moment}, stable" if run.local else "Stable"
         if run.scene.nu_bar == 0:
             return f"{when} up to δt = {readable(run.bound)}. With no penalty the two curves are one."
-        return f"{when} up to δt = {readable(run.bound)}: {gain} times Verlet’s {readable(verlet)}."
+        return f"{when} up to δt = {readable(run.bound)}; without the penalty, up to {readable(verlet)}."

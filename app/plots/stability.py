@@ -14,7 +14,7 @@ from ..support.numbers import readable
 from ..support.palette import IMMP, NEUTRAL, UNSTABLE
 from .base import Key, Plot
 
-_SHADES = list(interp_palette(("#1d2740", "#3a7c8c", "#d3efe0"), 128))
+_SHADES = list(interp_palette(("#1d2740", "#5b6f94", "#e4ebf5"), 128))
 
 
 class StabilityMap(Plot[ChainRun]):

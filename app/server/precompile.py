@@ -4,9 +4,13 @@ import time
 
 from bokeh.document import Document
 
+from immp_core.methods import METHODS
+
 from ..catalog import CATALOG
+from ..live.race import RaceRun
 from ..live.warmup import warm_up
 from ..settings.declared import Settings
+from ..settings.lanes import lanes_of
 from ..ui.dashboard import Dashboard
 from ..ui.screens.live import RUNS
 from . import page  # noqa: F401
@@ -18,7 +22,10 @@ def compile_kernels() -> None:
     """Kernels that were compiled for this processor are only loaded."""
     for model, entry in CATALOG.items():
         began = time.monotonic()
-        warm_up(model, RUNS[entry.family])
+        for method in METHODS:
+            warm_up(RUNS[entry.family], model, method)
+        if lanes_of(model):
+            warm_up(RaceRun, model, screen="race")
         if (seconds := time.monotonic() - began) > _WORTH_TELLING_SECONDS:
             print(f"Prepared the kernels of the {entry.title.lower()} in {seconds:.0f} s", flush=True)
 

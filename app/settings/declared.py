@@ -7,12 +7,14 @@ from typing import Any
 
 import param
 
+from immp_core import Model
 from immp_core.methods import METHODS
 from immp_core.studies import STUDIES
 
 from ..catalog import CATALOG, SPECIFIC
 from ..support.limits import limits
 from ..support.numbers import Span, quote, visible
+from .lanes import LANE_SETTINGS, lanes_of
 from .locations import lesson_files
 
 
@@ -41,6 +43,15 @@ class _Names(param.Parameter):
     __slots__ = ()
 
 
+_STEPS, _PENALTIES = Span(1e-7, 10), Span(1e-3, 10, also=(0,))
+_LANE_STEPS = Span(1e-4, 10)
+_MASS_FACTORS, _SUBSTEPS = Span(1, 10_000), Span(1, 64, whole=True)
+
+
+def _of_lane(label: str, symbol: str = "δt", span: Span = _LANE_STEPS) -> Any:
+    return _Quantity(None, span, symbol, label=label, doc="On the Race screen; empty is the tuned value.")
+
+
 class Settings(param.Parameterized):
     """What a dashboard shows. Read, set or watch any parameter; the page follows.
 
@@ -48,15 +59,21 @@ class Settings(param.Parameterized):
     """
 
     model = _Choice({name: entry.title for name, entry in CATALOG.items()}, label="Model")
-    method = _Choice({name: method.title for name, method in METHODS.items()}, label="Method")
-    nu_bar = _Quantity(
-        0.1, Span(1e-3, 10, also=(0,)), "ν̄", label="Penalty", doc="Mass added to fast motion; 0 is Verlet."
+    method = _Choice(
+        {name: method.title for name, method in METHODS.items()},
+        label="Method",
+        doc="IMMP, or one of its rivals.",
     )
+    nu_bar = _Quantity(0.1, _PENALTIES, "ν̄", label="Penalty", doc="Mass added to fast motion; 0 is Verlet.")
     epsilon = _Quantity(1.0, Span(1e-4, 1), "ε", label="Stiffness", doc="A smaller ε is stiffer.")
-    dt = _Quantity(0.03, Span(1e-7, 10), "δt", label="Time step", doc="Steps past the CFL mark are unstable.")
+    dt = _Quantity(0.03, _STEPS, "δt", label="Time step", doc="Steps past the CFL mark are unstable.")
     n = _Quantity(
         100, Span(2, 10_000, whole=True), "N", label="Particles", doc="More particles add faster vibrations."
     )
+    mass_factor = _Quantity(
+        100.0, _MASS_FACTORS, "μ", label="Mass factor", doc="Every mass is this many times heavier."
+    )
+    substeps = _Quantity(8, _SUBSTEPS, label="Inner steps", doc="Short steps of the springs, in each step.")
     speed = _Quantity(30, Span(1, 100_000, whole=True), label="Speed", doc="Steps a second.")
     metropolis = param.Boolean(
         default=True,
@@ -99,15 +116,28 @@ class Settings(param.Parameterized):
         doc="The state that Reset goes back to.",
     )
     seed = _Quantity(1, Span(0, 2**32 - 1, whole=True), label="Seed", doc="One seed gives one trajectory.")
+    lanes = _Names(label="Lanes", doc="Two or more methods to race. None is all that suit the model.")
+    immp_nu_bar = _of_lane("IMMP: penalty", "ν̄", _PENALTIES)
+    immp_dt = _of_lane("IMMP: step")
+    baoab_dt = _of_lane("BAOAB: step")
+    heavy_mass_factor = _of_lane("Heavy: mass factor", "μ", _MASS_FACTORS)
+    heavy_dt = _of_lane("Heavy: step")
+    respa_substeps = _of_lane("RESPA: inner steps", "", _SUBSTEPS)
+    respa_dt = _of_lane("RESPA: step")
+    rigid_dt = _of_lane("Rigid: step")
     playing = param.Boolean(default=True, label="Playing", doc="False pauses the simulation.")
     theme = _Choice({"auto": "Auto", "light": "Light", "dark": "Dark"}, label="Theme")
-    screen = _Choice({"live": "Live", "studies": "Studies"}, label="Screen", doc="The model, or the studies.")
+    screen = _Choice(
+        {"live": "Live", "race": "Race", "studies": "Studies"},
+        label="Screen",
+        doc="The model, its race, or the studies.",
+    )
     study = _Choice({name: study.title for name, study in STUDIES.items()}, label="Study")
     lesson = param.String(label="Lesson", doc="The name of the open lesson, or empty.")
     step = _Quantity(1, Span(1, 20, whole=True), label="Step", doc="The open step of the lesson.")
     projector = param.Boolean(default=False, label="Projector mode", doc="Large type and thick lines.")
     embed = param.Boolean(default=False, label="Embed", doc="A bare view, for an iframe or a notebook.")
-    plots = _Names(label="Plots", doc="The plots to show. None is all of them; when embedded, the first.")
+    plots = _Names(label="Plots", doc="The plots to show. None is all of them; when embedded, one.")
     sliders = _Names(label="Sliders", doc="The controls to show. None is all of them; when embedded, four.")
 
     def __init__(self, **values: Any) -> None:
@@ -145,14 +175,18 @@ class Settings(param.Parameterized):
     def _as_texts(self) -> dict[str, str]:
         """For links and files. They hold the whole setting, so that they outlast a change of defaults."""
         values = self.as_dict()
-        unused = [name for name in _OFF_UNLESS_NAMED if values[name] == Settings.param[name].default]
+        unused = [name for name in _OFF_UNLESS_NAMED if values.get(name) == Settings.param[name].default]
         return {name: to_text(value) for name, value in values.items() if name not in unused}
 
 
 NAMES = tuple(name for name in Settings.param if name != "name")
 # How the simulation is shown, and not what it is.
 VIEW = ("theme", "screen", "study", "lesson", "step", "projector", "embed", "plots", "sliders")
-_OFF_UNLESS_NAMED = ("method", "lesson", "step", "projector", "embed", "plots", "sliders")
+RACE = ("lanes", *LANE_SETTINGS)
+_RIVALS = ("method", "mass_factor", "substeps", *RACE)
+_OFF_UNLESS_NAMED = (*_RIVALS, "lesson", "step", "projector", "embed", "plots", "sliders")
+# The plots that are about the penalty or the Metropolis test.
+_PENALIZED_PLOTS = ("spectrum", "acceptance", "map", "outcomes")
 _PER_MODEL = (*(name for name in NAMES if name not in ("model", "playing", *VIEW)), "plots", "sliders")
 _SWITCH_WORDS = dict.fromkeys(("1", "true", "on", "yes"), True) | dict.fromkeys(
     ("0", "false", "off", "no"), False
@@ -166,7 +200,27 @@ def _defaults(model: str) -> dict[str, Any]:
 def names_for(model: str) -> tuple[str, ...]:
     """The settings that have an effect on a model."""
     own = (*CATALOG[model].arguments, *CATALOG[model].options)
-    return tuple(name for name in NAMES if name in own or name not in SPECIFIC)
+    absent = [name for name, (lane, _) in LANE_SETTINGS.items() if lane not in lanes_of(model)]
+    return tuple(name for name in NAMES if name in own or name not in (*SPECIFIC, *absent))
+
+
+def names_in_use(settings: Settings) -> tuple[str, ...]:
+    """Those of `names_for` that have an effect on the present screen, with the present method or lanes."""
+    names = names_for(settings.model)
+    if settings.screen == "race":
+        lanes = [name for name, (lane, _) in LANE_SETTINGS.items() if lane in plots_shown(settings)]
+        return tuple(name for name in names if name in ("model", "seed", "playing", "lanes", *lanes, *VIEW))
+    idle = (
+        ("substeps", "mass_factor")
+        if settings.method == "immp"
+        else ("twin", *METHODS[settings.method].fixed)
+    )
+    return tuple(name for name in names if name not in (*idle, *RACE))
+
+
+def raced_model(model: str) -> Model:
+    """The system on the Race screen, for which its lanes are tuned."""
+    return CATALOG[model].model(_defaults(model) | dict(CATALOG[model].raced))
 
 
 def controls_for(model: str) -> tuple[str, ...]:
@@ -175,8 +229,12 @@ def controls_for(model: str) -> tuple[str, ...]:
 
 
 def plots_shown(settings: Settings) -> tuple[str, ...]:
-    every = tuple(CATALOG[settings.model].plots)
-    return settings.plots or (every[:1] if is_bare(settings) else every)
+    """On the Race screen, the lanes."""
+    if settings.screen == "race":
+        return settings.lanes or lanes_of(settings.model)
+    entry, idle = CATALOG[settings.model], () if settings.method == "immp" else _PENALIZED_PLOTS
+    chosen = settings.plots or ((entry.embedded,) if is_bare(settings) else entry.plots)
+    return tuple(key for key in chosen if key not in idle) or (entry.embedded,)
 
 
 def is_bare(settings: Settings) -> bool:
@@ -229,12 +287,15 @@ def _one_of(name: str, value: Any, options: Collection[str]) -> str:
 
 
 def _some_of(name: str, value: Any, model: str) -> tuple[str, ...]:
-    options = CATALOG[model].plots if name == "plots" else controls_for(model)
+    options = {"plots": CATALOG[model].plots, "lanes": lanes_of(model), "sliders": controls_for(model)}[name]
     if not isinstance(value, list | tuple):
         raise TypeError(f"{name} must be a list of names from {', '.join(options)}, not {quote(str(value))}")
     if name == "plots" and not value:
         raise ValueError(f"plots must name at least one of {', '.join(options)}")
-    return tuple(dict.fromkeys(_one_of(f"each of {name}", item, options) for item in value))
+    chosen = tuple(dict.fromkeys(_one_of(f"each of {name}", item, options) for item in value))
+    if name == "lanes" and len(chosen) < 2:
+        raise ValueError(f"lanes must name at least two of {', '.join(options)}")
+    return chosen
 
 
 def from_text(name: str, text: str, model: str) -> Any:

@@ -7,7 +7,7 @@ from base64 import b64decode
 from collections.abc import Callable, Collection
 from typing import Any
 
-from ..live.run import Run
+from ..live.playable import Playable
 from ..settings.declared import VIEW, Settings
 from ..settings.file import LARGEST_FILE, read_settings, write_settings
 from ..support.faults import SEE_THE_LOG, FaultLog
@@ -25,7 +25,7 @@ class Exchange:
         self,
         settings: Settings,
         send: Callable[[Message], None],
-        act: Callable[[Callable[[Run], None]], bool],
+        act: Callable[[Callable[[Playable], None]], bool],
     ) -> None:
         """`act` does something to the live run between two frames, and says whether there is one."""
         self._settings, self._send, self._act = settings, send, act
@@ -39,7 +39,7 @@ class Exchange:
             case {"type": "export", "what": "csv"}:
                 self._ask(lambda run: {"file": f"immp-{model}.csv", "text": live_csv(run)})
             case {"type": "export", "what": "python"}:
-                self._ask(lambda run: {"python": run.journal.script()})
+                self._ask(lambda run: {"python": run.script()})
             case {"type": "open", "name": str(name), "base64": str(data)}:
                 self._open(name[:_LONGEST_NAME], data[: 4 * LARGEST_FILE])
             case {"type": "link", "query": str(query)} if len(query) > _LONGEST_LINK:
@@ -49,7 +49,9 @@ class Exchange:
             case {"type": "link", "query": str(query)}:
                 # The page keeps its lesson and its look, unless the link names them.
                 parts = split_query(query)
-                self._follow(parts, {*VIEW, "playing"} - {*parts, *(["step"] if "lesson" in parts else [])})
+                self._follow(
+                    parts, {*VIEW, "playing"} - {*parts, "screen", *(["step"] if "lesson" in parts else [])}
+                )
                 self._act(lambda run: run.restart())
             case {"type": "restore", "query": str(query)}:
                 # An entry of the browser's history. The browser leaves its address alone until the answer.
@@ -58,10 +60,10 @@ class Exchange:
                 finally:
                     self._send({"restored": True})
 
-    def _ask(self, question: Callable[[Run], Message]) -> None:
+    def _ask(self, question: Callable[[Playable], Message]) -> None:
         loop, context = asyncio.get_running_loop(), contextvars.copy_context()
 
-        def answer(run: Run) -> None:
+        def answer(run: Playable) -> None:
             try:
                 reply = question(run)
             except ValueError as error:

@@ -9,6 +9,7 @@ from urllib.parse import parse_qsl, unquote, urlencode
 
 from ..lessons.tutor import find_step
 from ..settings.declared import NAMES, Settings, from_text, names_for
+from ..settings.lanes import FIRST_RACED
 from ..support.numbers import quote, visible
 
 _MOST_NOTICES = 5
@@ -73,6 +74,9 @@ def from_query(
         settings = settings if "model" in texts or "lesson" in texts else start()
     except ValueError as error:
         notices.append(f"The server’s setting was not used: {error}.")
+
+    if "model" not in texts and visible(texts.get("screen", "")).strip().lower().startswith("race"):
+        settings.model = FIRST_RACED
 
     def take(name: str) -> None:
         try:

@@ -123,7 +123,7 @@ def percent(fraction: float) -> str:
     """`15 %`, with as many digits as keep it apart from 0 % and 100 %."""
     value = 100 * fraction
     if 99.5 <= value < 100.5 and value != 100:
-        return f"{value:.1f} %"
+        return f"{value:.{max(1, min(-math.floor(math.log10(2 * abs(value - 100))), 4))}f} %"
     return f"{readable(value, 2 if value < 100 else 3)} %"
 
 

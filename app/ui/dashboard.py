@@ -6,11 +6,11 @@ from typing import Any
 import panel as pn
 
 from ..lessons.tutor import with_scene
-from ..settings.declared import Settings, plots_shown
+from ..settings.declared import Settings
 from .components.shell import AppShell
 from .notebook import inline_styles, prepare_notebook, sent_whole
-from .screens.live import live_screen
-from .screens.screen import Screen
+from .screens.live import screen_for
+from .screens.screen import Screen, subject_of
 from .screens.studies import StudiesScreen
 
 
@@ -27,7 +27,9 @@ class Dashboard(pn.Column):
         shell = AppShell(settings, self._stage, self._command, self._act, _notices, _owns_page)
         super().__init__(shell, sizing_mode="stretch_width", margin=0)
         self._hooks.append(inline_styles)
-        settings.param.watch(self._change_screen, ["model", "screen", "plots", "embed", "lesson"])
+        settings.param.watch(
+            self._change_screen, ["model", "method", "screen", "plots", "lanes", "embed", "lesson"]
+        )
 
     @property
     def settings(self) -> Settings:
@@ -35,7 +37,7 @@ class Dashboard(pn.Column):
 
     def _change_screen(self, *_events: Any) -> None:
         """A live screen is made afresh each time. The studies are kept, with their results and their run."""
-        showing = (self._settings.screen, self._settings.model, plots_shown(self._settings))
+        showing = subject_of(self._settings)
         if showing == self._showing:
             return
         self._showing = showing
@@ -44,7 +46,7 @@ class Dashboard(pn.Column):
         if self._settings.screen == "studies":
             self._screen, self._studies = None, self._studies or StudiesScreen(self._settings)
         else:
-            self._screen = live_screen(self._settings)
+            self._screen = screen_for(self._settings)
         with sent_whole(self._stage):
             self._stage.objects = [self._screen.view if self._screen else self._studies]
 

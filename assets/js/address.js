@@ -10,7 +10,7 @@ const isFramed = () => window.top !== window
 
 /** What Back undoes. All else changes within an entry. */
 const placeOf = ({ screen, study, model, lesson, step }) =>
-  screen === "studies" ? `studies/${study}` : `${model}/${lesson && `${lesson}/${step}`}`
+  screen === "studies" ? `studies/${study}` : `${screen}/${model}/${lesson && `${lesson}/${step}`}`
 
 /** `restore(query)` asks the server for an entry's setting; call `restored` with each of its answers. */
 export function createAddress(restore) {

@@ -1,18 +1,24 @@
 // The status sentence and the cards of plots; plays frames and acknowledges them once painted.
 
-import { announce, h, legendItem, once, setText, whenIdle } from "./dom.js"
+import { announce, h, once, setText, whenIdle } from "./dom.js"
 import { typeset } from "./formulas.js"
 import { createPin } from "./ghosts.js"
+import { explained, legendItem, setExplained } from "./glossary.js"
+import { paintLane } from "./lane.js"
 import { createFinder, createReel, figuresByKey, play, skipIdleRestyling } from "./player.js"
+import { paintSprings } from "./springs.js"
 import { addGesture } from "./touch.js"
 import { watchZoom } from "./zoom.js"
 
-function createCard(spec, figure) {
+// Each fills a card's figure, and returns what takes the parts of a drawing.
+const PAINTERS = { lane: paintLane, springs: paintSprings }
+
+function createCard(spec, figure, send, terms) {
   const readout = h("p", { class: "readout" })
   const element = h(
     "section",
     {
-      class: `card ${spec.wide ? "wide" : ""}`,
+      class: `card ${spec.wide ? "wide" : ""} ${spec.drawing?.painter ?? ""}`,
       // A lesson brings its plots to the front.
       style: `order: var(--order-${spec.key}, 0)`,
       "data-plot": spec.key,
@@ -21,19 +27,19 @@ function createCard(spec, figure) {
     h(
       "header",
       {},
-      h("h2", {}, spec.title),
-      typeset("span", { class: "formula" }, spec.formula),
+      h("h2", {}, explained(spec.title, terms)),
       h(
         "details",
         { class: "about" },
         h("summary", { "aria-label": `About the plot: ${spec.title}`, title: "What does this show?" }, "?"),
-        typeset("p", {}, spec.about),
+        h("div", {}, typeset("p", {}, spec.about), typeset("p", { class: "formula" }, spec.formula)),
       ),
     ),
     h("div", { class: "figure" }, figure),
-    h("footer", {}, h("div", { class: "legend" }, spec.legend.map(legendItem)), readout),
+    h("footer", {}, h("div", { class: "legend" }, spec.legend.map((key) => legendItem(key, terms))), readout),
   )
-  return { element, readout }
+  const paint = spec.drawing && PAINTERS[spec.drawing.painter](element.querySelector(".figure"), spec.drawing, send)
+  return { element, readout, paint }
 }
 
 function createStatus(onOffer) {
@@ -42,7 +48,7 @@ function createStatus(onOffer) {
   const element = h("div", { class: "status", "data-level": "loading" }, h("i", { class: "lamp" }), sentence, offer)
   const show = (status) => {
     element.dataset.level = status.level
-    setText(sentence, status.sentence)
+    setExplained(sentence, status.sentence)
     offer.hidden = !status.offer
     setText(offer, status.offer ?? "")
     announce(element, "immp-status", status)
@@ -51,13 +57,15 @@ function createStatus(onOffer) {
 }
 
 export function render({ model, view }) {
-  const figures = model.get_child("figures")
+  const figures = [...model.get_child("figures")]
+  const send = (message) => model.send_msg(message)
+  const terms = new Map()
   const find = createFinder(view.model)
-  const cards = new Map(model.cards.map((spec, index) => [spec.key, createCard(spec, figures[index])]))
+  const cards = new Map(model.cards.map((spec) => [spec.key, createCard(spec, spec.drawing ? null : figures.shift(), send, terms)]))
   const status = createStatus(() => model.send_msg({ type: "offer" }))
   status.element.append(createPin(cards, model.cards, view))
   for (const spec of model.cards.filter((spec) => spec.gesture)) {
-    addGesture(cards.get(spec.key).element, spec, view, find, (message) => model.send_msg(message))
+    addGesture(cards.get(spec.key).element, spec, view, find, send)
   }
   const grid = h("div", { class: "cards" }, [...cards.values()].map((card) => card.element))
   const board = h("div", { class: "board", "aria-busy": "true" }, status.element, grid)
@@ -78,7 +86,11 @@ export function render({ model, view }) {
 
   const showFrame = (frame) => {
     play(frame, find)
-    for (const [key, text] of Object.entries(frame.readouts ?? {})) setText(cards.get(key).readout, text)
+    for (const [key, text] of Object.entries(frame.readouts ?? {})) setExplained(cards.get(key).readout, text, terms)
+    for (const [name, values] of Object.entries(frame.drawings ?? {})) {
+      const [key, part] = name.split(".")
+      cards.get(key).paint(part, values)
+    }
     if (frame.page?.status) {
       board.removeAttribute("aria-busy")
       status.show(frame.page.status)

@@ -1,7 +1,8 @@
 // One control for each kind of setting. Each gives {element, show(value), refuse(message)}.
 // Values travel as text in both directions; the server reads and checks them.
 
-import { h, setText } from "./dom.js"
+import { h } from "./dom.js"
+import { explained, term } from "./glossary.js"
 
 // The server's echo of an earlier position must not pull a moving slider back.
 const ECHO_SILENCE_MS = 400
@@ -38,7 +39,7 @@ const emphasis = (field) => `--free: var(--free-${field.name}, 0)`
 /** A box, and a slider if the field has stops. A list of numbers is shown as it was typed. */
 function numberControl(field, send) {
   const name = `${field.label} ${field.symbol}`.trim()
-  const help = h("p", { class: "help", id: `${field.name}-help` }, field.help)
+  const help = h("p", { class: "help", id: `${field.name}-help` }, explained(field.help))
   const box = h("input", {
     type: "text",
     id: `${field.name}-box`,
@@ -67,12 +68,13 @@ function numberControl(field, send) {
   let typing = false
   let silence = null
   const complain = (message) => {
-    setText(help, message ?? field.help)
+    if (help.textContent !== (message ?? field.help)) help.replaceChildren(...(message ? [message] : explained(field.help)))
     help.classList.toggle("error", message != null)
     help.setAttribute("role", message != null ? "alert" : "note")
     box.setAttribute("aria-invalid", String(message != null))
   }
-  const display = (text) => {
+  const display = (given) => {
+    const text = given || (field.fallback ?? "")
     // Whoever has selected the old value is about to type over it.
     const isSelected = box.matches(":focus") && box.selectionEnd - box.selectionStart === box.value.length
     if (!typing) box.value = field.kind === "list" ? text : readable(text)
@@ -131,19 +133,40 @@ function numberControl(field, send) {
 function switchControl(field, send) {
   let { on } = field
   const input = h("input", { type: "checkbox", role: "switch", onchange: () => send(input.checked ? on : field.off) })
-  const attributes = { class: "control switch", title: field.help, "data-setting": field.name, style: emphasis(field) }
+  const attributes = { class: "control switch", "data-setting": field.name, style: emphasis(field) }
   const show = (text) => {
     input.checked = text !== field.off
     if (input.checked) on = text
   }
-  return { element: h("label", attributes, input, field.label), show }
+  return { element: h("div", attributes, h("label", {}, input, field.label), helpFor(field)), show }
+}
+
+const helpFor = (field) => field.help && term("?", field.help, { class: "term sign" })
+
+/** Ticks for some of the options. No text means all of them. */
+function namesControl(field, send) {
+  const boxes = field.options.map(([value]) => h("input", { type: "checkbox", value }))
+  const ticked = () => boxes.filter((box) => box.checked)
+  const element = h(
+    "fieldset",
+    { class: "control names", "data-setting": field.name, onchange: () => send(ticked().map((box) => box.value).join()) },
+    h("legend", { class: "unseen" }, field.label),
+    h("p", { class: "help" }, field.help),
+    boxes.map((box, i) => h("label", {}, box, field.options[i][1])),
+  )
+  const show = (text) => {
+    for (const box of boxes) box.checked = !text || text.split(",").includes(box.value)
+    // A race needs two.
+    for (const box of boxes) box.disabled = box.checked && ticked().length <= 2
+  }
+  return { element, show }
 }
 
 export function choiceControl(field, send) {
   const options = field.options.map(([value, title]) => h("option", { value }, title))
   const select = h("select", { id: field.name, onchange: () => send(select.value) }, options)
-  const attributes = { class: "control choice", title: field.help, "data-setting": field.name, style: emphasis(field) }
-  return { element: h("div", attributes, labelFor(field, select.id), select), show: (text) => (select.value = text) }
+  const attributes = { class: "control choice", "data-setting": field.name, style: emphasis(field) }
+  return { element: h("div", attributes, labelFor(field, select.id), helpFor(field), select), show: (text) => (select.value = text) }
 }
 
-export const CONTROLS = { number: numberControl, list: numberControl, switch: switchControl, choice: choiceControl }
+export const CONTROLS = { number: numberControl, list: numberControl, switch: switchControl, choice: choiceControl, names: namesControl }

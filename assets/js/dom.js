@@ -12,15 +12,23 @@ export function h(tag, attributes = {}, ...children) {
   return element
 }
 
+/** Sets attributes on an element, and returns it. */
+export function dress(element, attributes) {
+  for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value)
+  return element
+}
+
+export function svg(tag, attributes = {}, ...children) {
+  const element = dress(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes)
+  element.append(...children.flat())
+  return element
+}
+
 /** An element that holds the project's own markup: typeset formulas and icons. */
 export function markup(tag, attributes, html) {
   const element = h(tag, attributes)
   element.innerHTML = html
   return element
-}
-
-export function legendItem({ label, color, style }) {
-  return h("span", { class: "key" }, h("i", { class: style, style: `--color: ${color}` }), label)
 }
 
 export function setText(element, text) {

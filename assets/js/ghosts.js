@@ -1,6 +1,7 @@
 // Pins copies of the present curves behind the live ones. They exist in the browser only.
 
-import { announce, h, legendItem, setLocally, setText } from "./dom.js"
+import { announce, h, setLocally, setText } from "./dom.js"
+import { legendItem } from "./glossary.js"
 import { figuresByKey, LOCAL, moveRange } from "./player.js"
 
 const GHOST = "#868e99"

@@ -78,6 +78,8 @@ function createStep(shown, progress, open, setScene) {
   const [label, ...onward] =
     step < steps ? ["Next step", lesson, step + 1] : following ? ["Next lesson", following, 1] : ["Finish", "", 1]
   const next = h("button", { class: "next", onclick: () => open(...onward) }, label)
+  const why = h("details", { class: "why" }, h("summary", {}, "Why?"), typeset("div", {}, shown.html.explain))
+  why.open = Boolean(progress.of(shown).passed)
   const title = h("h3", { tabindex: -1 }, shown.title)
   const element = h(
     "div",
@@ -92,7 +94,7 @@ function createStep(shown, progress, open, setScene) {
     typeset("div", {}, shown.html.text ?? ""),
     prediction.element,
     task,
-    h("details", { class: "why" }, h("summary", {}, "Why?"), typeset("div", {}, shown.html.explain)),
+    why,
     next,
   )
 
@@ -111,8 +113,13 @@ function createStep(shown, progress, open, setScene) {
   }
   let holding = null
   const pass = () => {
+    const isNews = !progress.of(shown).passed
     progress.note(shown, { passed: true })
     showProgress()
+    if (!isNews) return
+    why.open = true
+    // Only where the lesson scrolls by itself: on a phone the plots must stay where they are.
+    element.parentNode?.scrollBy({ top: task.getBoundingClientRect().top - 70, behavior: prefersStillness() ? "auto" : "smooth" })
   }
   const judge = (verdict) => {
     last = verdict
@@ -134,7 +141,7 @@ export function createLessons(model, command) {
   const open = (name, step) => {
     wantsFocus = Boolean(name)
     if (!name) menu.focus()
-    command("lesson", { name, step })
+    command("lesson", { name, step, play: !prefersStillness() })
   }
   const setScene = () => command("scene", { play: !prefersStillness() })
 
@@ -183,13 +190,14 @@ export function createLessons(model, command) {
   })
   return {
     element,
+    open,
     menu: menu.element,
     judge(latest) {
       verdict = latest
       showVerdict()
     },
     show({ lesson, screen }) {
-      element.hidden = !lesson || screen !== "live"
+      element.hidden = !lesson || screen === "studies"
       if (!lesson && shown) showStep(null)
     },
   }

@@ -11,9 +11,10 @@ export function createMenu(label, items, onOpen = () => {}) {
   button.popoverTargetElement = list
   list.addEventListener("beforetoggle", ({ newState }) => {
     if (newState !== "open") return
-    const { bottom, right } = button.getBoundingClientRect()
-    const width = document.documentElement.clientWidth
-    list.style.inset = `${bottom + 4}px ${width < 720 ? 8 : width - right}px auto auto`
+    const { top, bottom, right } = button.getBoundingClientRect()
+    const { clientWidth: width, clientHeight: height } = document.documentElement
+    const [above, below] = bottom < height / 2 ? [`${bottom + 4}px`, "auto"] : ["auto", `${height - top + 4}px`]
+    list.style.inset = `${above} ${width < 720 ? 8 : width - right}px ${below} auto`
     onOpen()
   })
   list.addEventListener("click", ({ target }) => target.closest("button") && list.hidePopover())

@@ -43,13 +43,17 @@ function showCode(parent, title, text, ...extras) {
   return { box, copy }
 }
 
-function showEmbedding(parent, address, { plots, sliders }) {
+function showEmbedding(parent, address, { embeddable, embedded }) {
   const group = (legend, options, ticked) => {
     const option = ([value, title], index) =>
-      h("label", {}, h("input", { type: "checkbox", value, checked: index < ticked }), title)
+      h("label", {}, h("input", { type: "checkbox", value, checked: ticked(value, index) }), title)
     return h("fieldset", { onchange: () => (box.value = code()) }, h("legend", {}, legend), options.map(option))
   }
-  const groups = { plots: group("Plots", plots, 1), sliders: group("Controls", sliders, 3) }
+  const [name, legend] = embeddable.lanes ? ["lanes", "Lanes"] : ["plots", "Plots"]
+  const groups = {
+    [name]: group(legend, embeddable[name], (key) => embedded.includes(key)),
+    sliders: group("Controls", embeddable.sliders, (_, index) => index < 3),
+  }
   const code = () => {
     const url = new URL(address)
     url.searchParams.set("embed", "1")
@@ -101,7 +105,7 @@ export function createShare(model, { command, query, notify, look }) {
   const exporting = (what) => () => command("export", { what })
   const menu = createMenu("Share", [
     model.owns_page && item("Copy link", copyLink),
-    model.owns_page && item("Embed…", () => showEmbedding(element, address(), model.form.embeddable), "live"),
+    model.owns_page && item("Embed…", () => showEmbedding(element, address(), model.form), "live"),
     item("Copy as Python", exporting("python"), "live"),
     item("Download the data (CSV)", exporting("csv"), "live"),
     item("Save the setting", exporting("settings")),

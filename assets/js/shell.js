@@ -2,9 +2,10 @@
 
 import { createAddress } from "./address.js"
 import { CONTROLS, readable } from "./controls.js"
-import { h, markup, once, setText, whenIdle } from "./dom.js"
+import { h, markup, once, setText, stored, whenIdle } from "./dom.js"
+import { createTooltip } from "./glossary.js"
 import { createLessons } from "./lessons.js"
-import { createAnnouncer, prefersStillness } from "./menu.js"
+import { createAnnouncer, createMenu, prefersStillness } from "./menu.js"
 import { projectPlots } from "./projector.js"
 import { createShare } from "./share.js"
 
@@ -58,15 +59,38 @@ function createSender(model) {
   }
 }
 
+const GOALS = { "slow motion": "Keep the slow motion", samples: "Sample fastest" }
+
 function createTuner(command) {
-  const title = "Choose ν̄ and δt for 90 % acceptance"
-  const button = h("button", { onclick: () => command("tune"), title }, "Auto-tune")
+  const items = Object.entries(GOALS).map(([goal, label]) => h("button", { onclick: () => command("tune", { goal }) }, label))
+  const menu = createMenu("Auto-tune", items)
+  const cancel = h("button", { hidden: true, onclick: () => command("tune", { goal: "samples" }) }, "Cancel tuning")
   const note = h("p", { class: "help", role: "status" })
+  const element = h("div", { class: "tuner" }, menu.element, cancel, note)
   const show = ({ tuning, busy }) => {
-    setText(button, busy ? "Cancel tuning" : "Auto-tune")
+    const hadFocus = element.matches(":focus-within")
+    ;[menu.element.hidden, cancel.hidden] = [busy, !busy]
+    if (hadFocus) (busy ? cancel : menu).focus()
     setText(note, tuning)
   }
-  return { element: h("div", { class: "tuner" }, button, note), show }
+  return { element, show }
+}
+
+/** One line for a first visit. */
+function createWelcome(start) {
+  const memory = stored("immp-welcome", "localStorage")
+  const dismiss = () => {
+    memory.write({ seen: true })
+    element.remove()
+  }
+  const element = h(
+    "div",
+    { class: "notice welcome" },
+    h("p", {}, "Stiff springs rattle fast, and force a simulation to take tiny steps. What if only the rattle were heavier?"),
+    h("button", { class: "primary", onclick: () => [dismiss(), start()] }, "Start lesson 1"),
+    h("button", { "aria-label": "Dismiss the welcome", onclick: dismiss }, "×"),
+  )
+  return memory.read().seen ? null : element
 }
 
 const MOST_NOTICES = 6
@@ -131,7 +155,7 @@ export function render({ model, view }) {
       fields,
       h("details", { class: "more" }, h("summary", {}, "More settings"), folded),
     ),
-    h("main", {}, notices, announcer.element, model.get_child("stage")),
+    h("main", {}, model.owns_page && createWelcome(() => lessons.open("stiffness", 1)), notices, announcer.element, model.get_child("stage")),
   )
 
   const prefersDark = matchMedia("(prefers-color-scheme: dark)")
@@ -151,14 +175,13 @@ export function render({ model, view }) {
     for (const { name, show } of controls) if (name in values) show(values[name], name === echo)
     shell.dataset.screen = values.screen
     shell.dataset.embed = values.embed
-    shell.dataset.layout = values.lesson && values.screen === "live" ? "lesson" : values.embed === "1" ? "bare" : "full"
+    shell.dataset.layout = values.lesson && values.screen !== "studies" ? "lesson" : values.embed === "1" ? "bare" : "full"
     shell.toggleAttribute("data-fills-window", model.owns_page && values.embed === "1")
     const wasProjected = shell.dataset.projector
     shell.dataset.projector = values.projector
     if (wasProjected && wasProjected !== values.projector) projectPlots(shell, values.projector === "1")
     lessons.show(values)
-    const current = values.screen === "studies" ? "Studies" : model.form.tab
-    for (const tab of tabs) tab.setAttribute("aria-current", tab.textContent === current ? "page" : "false")
+    for (const tab of tabs) tab.setAttribute("aria-current", tab.textContent === model.form.tab ? "page" : "false")
   }
   const showState = () => {
     showValues()
@@ -167,13 +190,17 @@ export function render({ model, view }) {
   }
   const lasting = [...controls]
   const showForm = () => {
+    const focused = shell.querySelector(".panel .fields :focus")
     controls = [...lasting]
+    tuner.element.hidden = !model.form.tuner
     fields.replaceChildren(...model.form.main.map(place))
     folded.replaceChildren(...model.form.folded.map(place))
     presets.replaceChildren(
       ...model.form.presets.map((name) => h("button", { onclick: () => command("preset", { name }) }, name)),
     )
     showValues()
+    // A method or a lane was chosen, and its control has been made anew.
+    if (focused) shell.querySelector(focused.id ? `#${focused.id}` : `.names [value="${focused.value}"]`)?.focus()
   }
   const showNotices = () => notices.replaceChildren(...model.notices.map(createNotice))
 
@@ -214,6 +241,7 @@ export function render({ model, view }) {
 
   // JupyterLab would otherwise take keys typed here as commands for the notebook.
   view.root.el.dataset.lmSuppressShortcuts = "true"
+  createTooltip(shell)
   showForm()
   showState()
   showNotices()

@@ -3,8 +3,8 @@ title: Why stiffness limits the step
 steps:
   - title: One step too long
     text: |
-      The blue curve is a chain of particles joined by springs. A computer moves it in jumps of time
-      $\delta t$, by **Verlet’s method**. Longer jumps get further for the same work.
+      Here is a chain of beads joined by springs. A computer moves it in jumps of time, the **time step**
+      $\delta t$, by **Verlet’s method**: work out the forces, move on, and repeat.
     predict: What happens as $\delta t$ grows?
     choices:
       - The motion gets a little less accurate, and that is all
@@ -12,7 +12,7 @@ steps:
       - The chain slows to a halt
     answer: 2
     scene: {model: harmonic, n: 10, nu_bar: 0, dt: 0.02, metropolis: off, twin: off}
-    plots: profile, spectrum
+    plots: springs, spectrum
     task: Raise the time step, a little at a time, until something happens.
     change: dt
     check:
@@ -34,7 +34,7 @@ steps:
     choices: [Still about 0.1, About 0.01, About 0.001]
     answer: 2
     scene: {model: harmonic, n: 10, nu_bar: 0, dt: 0.05, metropolis: off, twin: off, magnify: on}
-    plots: profile, spectrum
+    plots: springs, spectrum
     task: Set $\epsilon$ to 0.1. Then find a time step just short of the new bound.
     change: dt
     check:

@@ -11,7 +11,7 @@ steps:
     scene:
       {model: harmonic, n: 30, nu_bar: 0, dt: 0.01, start: cold, metropolis: off, thermostat: off, twin: off}
     plots: spectrum, profile
-    task: Each dot is a mode. Click the second, and watch the chain. Then click mode 10, or a later one.
+    task: In the first plot, each dot is a mode. Click the second, and watch the chain. Then click mode 10, or a later one.
     check:
       mode: at least 10
     explain: |
@@ -29,7 +29,7 @@ steps:
     choices: [All by the same factor, Mostly the long waves, Mostly the short ripples]
     answer: 3
     scene: {model: harmonic, n: 30, nu_bar: 0.001, dt: 0.01, metropolis: off, twin: off}
-    plots: spectrum, profile
+    plots: springs, spectrum
     task: Find a penalty that makes the shortest ripple four times slower, yet barely slows the longest wave.
     change: nu_bar
     check:

@@ -41,5 +41,6 @@ steps:
       $$\delta t < 2\bar\nu$$
 
       whatever $N$ and $\epsilon$ are, and $\bar\nu$ just above 0.05 is enough for a step of 0.1. Verlet would
-      need a thousand steps for each of these. See also the
+      need a thousand steps for each of these. (A longer step is not yet a faster answer: lesson 10 counts what
+      is left of it.) See also the
       [same step with far stiffer springs](?model=harmonic&n=10000&nu_bar=0.1&epsilon=0.0001&dt=0.1&metropolis=0&twin=off&magnify=1).

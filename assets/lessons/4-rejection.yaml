@@ -4,7 +4,7 @@ steps:
   - title: Stable is not the same as right
     text: |
       Often we want no single path, but the statistics of the shapes that a warm chain visits. The bars count
-      the chain’s length in many copies. The green curve is the exact answer.
+      the chain’s length in many copies. The green curve is the right answer, the **exact law**.
     predict: The step is long, but inside the CFL bound. The bars are…
     choices: [exactly right, too narrow, too wide]
     answer: 3
@@ -20,7 +20,8 @@ steps:
 
       $$1 / (1 - \omega^2\delta t^2/4)$$
 
-      Running for longer does not help: the error is a **bias**, not noise.
+      Running for longer does not help: the error is a **bias**, not noise. We say that the run samples the
+      **wrong law**.
 
   - title: Saying no
     text: |
@@ -36,11 +37,11 @@ steps:
       metropolis: on
       bias: at most 3 %
     explain: |
-      A step is accepted with probability
+      A step is **accepted** with probability
 
       $$\min(1, e^{-\Delta H/kT})$$
 
-      where $kT$ is the thermal energy, and a rejection also reverses the velocities. Then the chain goes from
+      where $kT$ is the **thermal energy**, and a rejection also reverses the velocities. Then the chain goes from
       one state to another exactly as often as it makes the reverse trip, so the statistics are **exact at any
       step**. The price is that rejected steps are wasted work.
 

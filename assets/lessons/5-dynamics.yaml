@@ -1,9 +1,9 @@
 format: immp-lesson 1
 title: What the penalty costs
 steps:
-  - title: A race
+  - title: Two chains
     text: |
-      The thin orange chain is a **twin** with no penalty. It takes short steps, and shows the true motion.
+      The thin orange chain is a **Verlet twin** with no penalty. It takes short steps, and shows the true motion.
       The blue chain has a heavy penalty.
     predict: Both are plucked alike. What does the blue chain do?
     choices: [It keeps pace, It swings back late, It loses its energy and stops]

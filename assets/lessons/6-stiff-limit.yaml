@@ -41,7 +41,7 @@ steps:
 
   - title: Stiff is not rigid
     text: |
-      Why not just fix the particle to a wire? That is $\bar\nu = \infty$. In this scene the valley is
+      Why not just fix the particle to a wire? That is a **rigid constraint**, $\bar\nu = \infty$. In this scene the valley is
       *pinched* at its left and right ends, though it is infinitely narrow everywhere.
     predict: Do a rigid wire and an infinitely stiff spring visit the same places equally often?
     choices: ["Yes, since both keep it on the ellipse", "No, the spring avoids the pinched ends"]
@@ -51,6 +51,7 @@ steps:
     task: The bars miss the spring’s exact law, in green. Let the particle rattle again, with a finite penalty.
     change: nu_bar, dt
     check:
+      epsilon: at most 0.02
       bias: at most 3 %
     explain: |
       A wider stretch of valley has more room to rattle in, so it is visited more often, however small
@@ -58,5 +59,6 @@ steps:
 
       $$\tfrac12 kT \ln k(x)$$
 
-      where $k(x)$ is the stiffness across the valley. A rigid wire misses this. The penalty only slows the
-      rattling, and so keeps it.
+      where $k(x)$ is the stiffness across the valley. This effect is *real*, and a rigid wire loses it. The
+      penalty only slows the rattling, and so keeps it. The next lesson meets a second effect, which is not real
+      and pulls the other way; [its last step](?lesson=fixman&step=3) sets the two side by side.

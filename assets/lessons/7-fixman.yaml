@@ -3,8 +3,8 @@ title: The Fixman term
 steps:
   - title: A mass that depends on the place
     text: |
-      The angle round this ellipse should be spread evenly. But here the added mass varies from place to
-      place: it is largest at the top and bottom (angles $\pm\pi/2$), where the valley is narrowest.
+      This ellipse has no pinch, and its exact law is flat: that already counts the room to rattle in. But
+      the added mass varies from place to place. It is largest at the top and bottom (angles $\pm\pi/2$).
     predict: With no correction, the particle is found too often…
     choices: [where it is heavy, where it is light, nowhere]
     answer: 1
@@ -15,13 +15,14 @@ steps:
     check:
       bias: at least 7 %
     explain: |
-      Equilibrium weighs positions and momenta together. Where the mass is larger, more momenta have a
-      thermal energy, and so the place counts for more:
+      A heavy particle moves slowly, and so lingers where it is heavy. With $\det M$ the product of its masses
+      in all directions, the place counts for more by a factor:
 
       $$p \propto e^{-V/kT} \sqrt{\det M(q)}$$
 
       On the straight chain the mass matrix $M$ was the same everywhere, and the factor made no difference.
-      The Metropolis test is on, and cannot help: it samples this wrong law exactly.
+      This effect is *not real*: we made it, by adding mass. The Metropolis test is on, and cannot help:
+      it samples this wrong law exactly.
 
   - title: The cure
     text: The **Fixman term** is a small extra potential, made to cancel the unwanted factor.
@@ -44,3 +45,27 @@ steps:
 
       Molecules need it too, though their bias is smaller: here are
       [three beads without it](?model=beads&fixman=none).
+
+  - title: Two effects, side by side
+    text: |
+      Back to the pinched valley and the rigid wire, now with no Fixman term. Two things are wrong:
+
+      - **Room to rattle** favours wide places. It is real, and the wire has lost it.
+      - **Added mass** favours heavy places. It is our own doing, and must be cancelled.
+    predict: Which of them does the Fixman term mend?
+    choices: [Both, Only the lost room to rattle, Only the added mass]
+    answer: 3
+    scene: {model: ellipse, nu_bar: inf, epsilon: 0, dt: 0.15, gamma: 1, pinch: 2, fixman: none}
+    plots: histogram, ratio
+    task: Switch on the Fixman term, and see what is left. Then mend that too, with a finite penalty.
+    change: fixman, nu_bar, dt
+    check:
+      epsilon: at most 0.02
+      bias: at most 3 %
+    explain: |
+      Each effect has its own cure, and neither does the other’s work:
+
+      - A **finite penalty** lets the particle rattle, and so *keeps* the pull towards wide places.
+      - The **Fixman term** *removes* the pull towards heavy places.
+
+      IMMP has both, and so samples the exact law. Rigid constraints, as commonly used, have neither.

@@ -18,7 +18,7 @@ steps:
       Some seven steps are needed for each period of the fastest bond. Thousands of them pass between two
       twists, and nearly all of that work goes into rattling.
 
-  - title: Seven times further
+  - title: A step seven times as long
     text: The penalty now adds mass to the three bond lengths and the two bond angles, and none to the twist.
     predict: The penalty is itself a time. What does a step of 0.02 ps need?
     choices: ['$\bar\nu$ near 0.003 ps', '$\bar\nu$ near 0.03 ps', '$\bar\nu$ near 3 ps']
@@ -39,7 +39,7 @@ steps:
     choices: [Ten times longer, About three times longer, Almost nothing]
     answer: 3
     scene: {model: alkane, temperature: 300, nu_bar: 1, dt: 0.01}
-    plots: acceptance, histogram
+    plots: acceptance, system
     task: Take a step ten times Verlet’s, with a modest penalty.
     check:
       dt: at least 0.03
@@ -50,4 +50,6 @@ steps:
       buys nothing, and makes the bonds slow to sample.
 
       That is the whole recipe: **raise the penalty until the step stops gaining, then take the step that
-      accepts 90 %.** The Auto-tune button does it for any model.
+      accepts 90 %.** Auto-tune ▸ Keep the slow motion does it for any model.
+
+      Is a step ten times as long also ten times as fast? No. The next two lessons measure what it is worth.

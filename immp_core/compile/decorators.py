@@ -66,14 +66,15 @@ def inlined(function: Function) -> Function:
 
 def subroutine(function: Function) -> Function:
     """Compile a function for kernels alone: it has no wrapper for Python, which must not call it."""
-    return cast(
-        Function, numba.njit(**_OPTIONS | {"no_cpython_wrapper": True, "forceinline": False})(function)
-    )
+    # Left unsaid, "forceinline" would be inherited from whichever caller is compiled first.
+    options: Any = _OPTIONS | {"no_cpython_wrapper": True, "forceinline": False}
+    return cast(Function, numba.njit(**options)(function))
 
 
 def section(function: Function) -> Function:
     """Paste a long function into its one caller. `inlined` would optimize it twice, which takes seconds."""
-    return cast(Function, numba.njit(**_OPTIONS | {"inline": "always"})(function))
+    options: Any = _OPTIONS | {"inline": "always"}
+    return cast(Function, numba.njit(**options)(function))
 
 
 def compile_method(prototype: Callable[..., Any], *, inline: bool) -> None:

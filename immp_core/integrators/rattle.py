@@ -28,7 +28,7 @@ class RattleIntegrator(Integrator):
     """Its states hold q, v, s and u = ds/dt."""
 
     model: CurvedModel
-    causes = OUTCOMES[1:]
+    causes: tuple[str, ...] = OUTCOMES[1:]
 
     def __init__(self, model: CurvedModel, settings: StepSettings) -> None:
         super().__init__(model, settings)

@@ -3,7 +3,7 @@
 The soft energy is U(q, 0) and the stiff energy the rest. It resonates when δt nears half a fast period.
 """
 
-from immp_core.integrators.base import Method
+from immp_core.integrators.base import Integrator, Method
 from immp_core.integrators.langevin import UNPENALIZED, ChainLangevin, CurvedLangevin
 from immp_core.models.chains.base import Chain
 from immp_core.models.curved.base import CurvedModel
@@ -17,6 +17,6 @@ class CurvedRespa(CurvedLangevin):
     splits_force = True
 
 
-_INTEGRATORS = {Chain: ChainRespa, CurvedModel: CurvedRespa}
+_INTEGRATORS: dict[type, type[Integrator]] = {Chain: ChainRespa, CurvedModel: CurvedRespa}
 
 RESPA = Method("respa", "RESPA", _INTEGRATORS, UNPENALIZED | {"mass_factor": 1.0}, {"substeps": 8})

@@ -21,7 +21,7 @@ _NORMS = np.sqrt(2 * np.arange(1, _DEGREE + 1) + 1)
 
 def _polynomials(quantiles: Floats) -> Floats:
     """Along a new last axis. Under the right law they have mean 0 and are orthonormal."""
-    return legvander(2 * quantiles - 1, _DEGREE)[..., 1:] * _NORMS
+    return np.asarray(legvander(2 * quantiles - 1, _DEGREE)[..., 1:] * _NORMS, float)
 
 
 _MIDDLES = (np.arange(_QUANTILES) + 0.5) / _QUANTILES
@@ -34,7 +34,7 @@ class Law(NamedTuple):
     values: Floats
     quantiles: Floats
     #: The covariance of its own errors in the coefficients, if it comes from a run.
-    noise: Floats
+    noise: Floats | float = 0.0
 
     @classmethod
     def exact(cls, quantity: Quantity, seen: Floats, **variant: Any) -> "Law | None":
@@ -48,13 +48,13 @@ class Law(NamedTuple):
             return None
         order = np.argsort(values := quantity.judged(grid))
         mass = np.where(np.isfinite(density), density, 0)[order]
-        return cls(values[order], (mass.cumsum() - mass / 2) / mass.sum(), np.zeros((_DEGREE, _DEGREE)))
+        return cls(values[order], (mass.cumsum() - mass / 2) / mass.sum())
 
     @classmethod
     def of_run(cls, chains: Floats) -> "Law":
         """From the draws of a long exact run, of shape (chains, rows)."""
         quantiles = np.linspace(0, 1, 4 * _QUANTILES + 1)
-        table = cls(np.quantile(chains, quantiles), quantiles, np.zeros((_DEGREE, _DEGREE)))
+        table = cls(np.quantile(chains, quantiles), quantiles)
         return table._replace(noise=_coefficients(chains, table)[1])
 
 

@@ -8,6 +8,8 @@ from concurrent.futures import FIRST_EXCEPTION, CancelledError, Executor, Future
 from contextlib import ExitStack
 from typing import Any
 
+import numpy as np
+
 from immp_core.models.base import Model
 from immp_core.racing.bias import LEVEL, Law
 from immp_core.racing.entrants import ENTRANTS, Entrant
@@ -19,7 +21,7 @@ from immp_core.support import checks, processors
 from immp_core.support.progress import POLL_SECONDS, Cancel, Progress, check_cancel, check_executor, reporter
 
 # For the progress bar alone: about how many runs an entrant takes.
-_USUAL_TRIALS = 22
+_USUAL_TRIALS = 16
 # The long exact run has this many times a scoring run's samples.
 _REFERENCE_LENGTH = 2
 
@@ -89,7 +91,7 @@ def race(
             report(math.tanh(1.5 * sum(future.done() for future in running) / _USUAL_TRIALS / len(entrants)))
         results = {name: entry.result() for name, entry in entries.items()}
         report(1.0)
-    reference = "a long exact run" if contest.law(False).noise.any() else "the exact law"
+    reference = "a long exact run" if np.any(contest.law(False).noise) else "the exact law"
     return Race(results, str(rules.quantity), rules.level, reference)
 
 

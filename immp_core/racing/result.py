@@ -47,14 +47,22 @@ def entry_of(entrant: Entrant, settings: dict[str, Any], run: Run, law: Law, lev
     assert run.draws is not None
     samples, error = samples_with_error(run.draws)
     bias, known = measure_bias(run.draws, law), not math.isnan(samples)
+    soft, stiff = evaluations(settings)
     return RaceEntry(
-        entrant.title,
-        settings,
-        *(samples / run.forces, error / run.forces, samples / run.seconds, error / run.seconds),
-        *((bias.share, bias.error) if known else (math.nan, math.nan)),
-        known and bias.certain > level,
-        *evaluations(settings),
-        *(samples, run.every, run.acceptance),
+        title=entrant.title,
+        settings=settings,
+        samples_per_force=samples / run.forces,
+        samples_per_force_error=error / run.forces,
+        samples_per_second=samples / run.seconds,
+        samples_per_second_error=error / run.seconds,
+        bias=bias.share if known else math.nan,
+        bias_error=bias.error if known else math.nan,
+        biased=known and bias.certain > level,
+        soft_forces=soft,
+        stiff_forces=stiff,
+        samples=samples,
+        every=run.every,
+        acceptance=run.acceptance,
     )
 
 

@@ -61,4 +61,6 @@ def samples_with_error(chains: Floats) -> Estimate:
     if math.isnan(size):
         return Estimate(math.nan, math.nan)
     each = [rough_samples(np.delete(chains, left, axis=0)) / (count - 1) for left in range(count)]
-    return Estimate(size, count * float(np.std(each)) * math.sqrt(count - 1))
+    # The jackknife can miss the noise in where the autocorrelations' sum is cut off. That sum runs over some
+    # four time constants, which by Sokal's formula gives a relative variance of 8/size.
+    return Estimate(size, max(count * float(np.std(each)) * math.sqrt(count - 1), math.sqrt(8 * size)))

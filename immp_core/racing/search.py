@@ -26,9 +26,11 @@ from immp_core.racing.samples import CORRELATION_TIMES, Quantity, rough_samples
 from immp_core.racing.trial import Run, Trial, rough_seconds
 from immp_core.support.arrays import Floats, State
 
-SAMPLES = 4000
+SAMPLES = 3000
 # A tuning run has this share of a scoring run's samples and of its chains.
 _TUNING_SHARE, _TUNING_CHAINS, _SCORING_CHAINS = 1 / 7, 8, 16
+# Where samples are cheap it has more: as many as take this long, for each that scoring asks for.
+_CHEAP_SECONDS = 5e-5
 _ROWS_A_SAMPLE, _MOST_ROWS = 16, 2**15
 # No run goes on for more than about this long, for each effective sample that is asked of it.
 _SECONDS_A_SAMPLE = 4e-3
@@ -90,7 +92,7 @@ class Search:
     held: dict[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        self._model, self._wanted = self.rules.quantity.model, _TUNING_SHARE * self.rules.samples
+        self._model = self.rules.quantity.model
         self._fixed = {**self.entrant.fixed, **self.held}
         self._own = None if self.entrant.own in self._fixed else self.entrant.own
         self._scores: dict[_Point, float] = {}
@@ -102,15 +104,17 @@ class Search:
     def tune(self) -> dict[str, Any]:
         """The best settings, as `Simulation` takes them."""
         own = largest_penalty(self.rules.starts, 1.25) if self._own == "nu_bar" else 2.0
-        point = self._first_sound(_Point(1.0, 0.6, min(own, self._model._largest_penalty)))
+        # Where rejections turn a slow motion back, the Metropolis test does best at a far shorter step.
+        step, reach = (0.4, 2.5) if self.entrant.exact else (1.0, 1.5)
+        point = self._first_sound(_Point(step, 0.6, min(own, self._model._largest_penalty)))
         for done in range(self.rules.rounds):
-            if not self.entrant.exact or done:
-                point = self._along(point, "step", 1.3 if done else 1.5)
-            point = self._along(point, "friction", 2.0 if done else 3.0)
-            if self._own:
-                point = self._along(point, "own", 3.0 if self._own == "nu_bar" and not done else 2.0)
-        if self.entrant.exact or self._own:
-            point = self._along(point, "step", 1.2)
+            point = self._along(point, "step", 1.3 if done else reach)
+            if self._own or not 0 < done == self.rules.rounds - 1:
+                point = self._along(point, "friction", 2.0 if done else 3.0)
+            if self._own == "substeps":
+                point = self._with_more_substeps(point)
+            elif self._own and not 0 < done == self.rules.rounds - 1:
+                point = self._along(point, "own", 3.0)
         self._score(point)
         at_edge = any(
             score == -math.inf and other.own == point.own and 1 < other.step / point.step < 1.15
@@ -149,6 +153,16 @@ class Search:
             point = point._replace(step=point.step / 1.5)
         raise ValueError(f"{self.entrant.title} blows up, or is biased, at every step on this model")
 
+    def _with_more_substeps(self, point: _Point) -> _Point:
+        """Twice the outer step may resonate, so twice the substeps are tried with shorter ones too."""
+        for share in (1.0, 0.8, 0.65):
+            more = point._replace(own=2 * point.own, step=share * point.step)
+            if self._score(more) > self._score(point) + math.log(_NOISE):
+                return self._with_more_substeps(more)
+            if self._score(more) > -math.inf:
+                break
+        return point
+
     def _along(self, point: _Point, name: str, factor: float) -> _Point:
         """The best point on a line. It walks uphill, and then looks between the last points."""
 
@@ -164,8 +178,6 @@ class Search:
                 best += way
             if best:
                 break
-        if name == "own" and self._own == "substeps":
-            return at(best)
         if name == "step" and not self.entrant.exact:
             # With no test to reject it, a longer step is better for as long as it is sound.
             while best < _FARTHEST and score(best + 1) > score(best) - math.log(_NOISE):
@@ -186,7 +198,7 @@ class Search:
         """The logarithm of the effective samples for each force evaluation; −∞ for unsound settings."""
         point = _Point(*(float(f"{value:.9g}") for value in point))
         if point not in self._scores:
-            within = 2 <= point.own <= _MOST_SUBSTEPS if self._own == "substeps" else True
+            within = point.own <= _MOST_SUBSTEPS if self._own == "substeps" else True
             within &= self._own != "nu_bar" or _rounded(point.own) <= self._model._largest_penalty
             self._scores[point] = self._try(self._settings(point)) if within else -math.inf
         return self._scores[point]
@@ -194,14 +206,16 @@ class Search:
     def _try(self, settings: dict[str, Any]) -> float:
         first = not any(score > -math.inf for score in self._scores.values())
         while True:
-            run = self.run(settings, self._wanted, _TUNING_CHAINS, "tuning")
+            cheap = self.rules.samples * _CHEAP_SECONDS / (self.cost * rough_seconds(self._model, settings))
+            wanted = float(np.clip(cheap, _TUNING_SHARE * self.rules.samples, 2 * self.rules.samples))
+            run = self.run(settings, wanted, _TUNING_CHAINS, "tuning")
             if run.draws is None:
                 return -math.inf
             # With little friction an oscillation averages out fast while its amplitude stays as it began.
             squares = (run.draws - run.draws.mean()) ** 2
             samples = max(min(rough_samples(run.draws), 2 * rough_samples(squares)), 1.0)
             # The first run finds out how long the others must be.
-            if not first or samples > 0.5 * self._wanted or self._capped:
+            if not first or samples > 0.5 * wanted or self._capped:
                 break
             self.cost = max(run.forces / samples, 2 * self.cost)
         if self.law and measure_bias(run.draws, self.law).likely > self.rules.level:

@@ -53,5 +53,5 @@ def rough_seconds(model: Model, settings: dict[str, Any]) -> float:
     size, step = math.prod(model.shape), settings_with(settings)
     if isinstance(model, Chain):
         return 2e-9 * (size + 10)
-    evaluation = 3e-5 if isinstance(model, CustomModel) else 2e-8 * size * (1 + size / 200)
+    evaluation = 3e-5 if isinstance(model, CustomModel) else 2e-8 * (size + 8) * (1 + size / 200)
     return evaluation * (6 if step.nu_bar else 1) * step.substeps / forces_per_step(model, settings)

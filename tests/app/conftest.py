@@ -5,7 +5,7 @@ import pytest
 
 from immp_app import Settings
 from immp_app.live.scene import Scene
-from immp_app.ui.screens.live import live_screen
+from immp_app.ui.screens.live import screen_for
 from immp_app.ui.screens.renderer import FrameRequest
 from tests.frames import split
 
@@ -27,9 +27,9 @@ class HeadlessScreen:
 
     def __init__(self, **values):
         self.settings = Settings(**values)
-        screen = live_screen(self.settings)
+        screen = screen_for(self.settings)
         self.renderer, self._plots = screen._renderer, screen._keys
-        self.shown = {"sources": {}, "ranges": {}, "readouts": {}, "marks": {}, "page": {}}
+        self.shown = {"sources": {}, "ranges": {}, "readouts": {}, "drawings": {}, "marks": {}, "page": {}}
         self.set()
 
     @property

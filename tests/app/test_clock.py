@@ -8,7 +8,8 @@ import pytest
 
 import immp_core as immp
 from immp_app.frames.pace import STEP_BUDGET
-from immp_core.studies.sampling_trial import CHAINS, trial
+from immp_core.racing import Quantity
+from immp_core.racing.trial import Trial
 from immp_core.support.clock import Stopwatch
 
 TICK = 1 / 64
@@ -79,7 +80,7 @@ def test_a_gain_for_each_second_is_right_for_a_trial_shorter_than_a_tick(machine
     def rate(seconds):
         with monkeypatch.context() as timed:
             charge(timed, immp.Ensemble, clock, seconds / 200)
-            return trial({"name": "harmonic", "n": 8}, 0.1, 0.8, 1.0, 200, 1, 1)["per_second"][0] / CHAINS
+            return 1 / Trial(Quantity.of(immp.HarmonicChain(n=8)), {}, 8, 1600, 200, 1)().seconds
 
     clock = machine()
     assert rate(0.002) / rate(0.006) == pytest.approx(3, rel=0.01)
@@ -97,6 +98,7 @@ def test_nothing_that_paces_or_times_reads_a_coarse_clock_itself():
         *root.glob("app/live/*.py"),
         *root.glob("app/frames/*.py"),
         *root.glob("app/ui/screens/*.py"),
+        *root.glob("immp_core/racing/*.py"),
         *root.glob("immp_core/studies/**/*.py"),
     ]
     coarse = re.compile(r"\b(thread_time|process_time|monotonic)\(")

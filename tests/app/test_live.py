@@ -12,8 +12,8 @@ from immp_app.catalog import CATALOG
 
 def test_the_opening_scene(headless):
     page = headless(playing=True)
-    assert page.status.sentence == "Stable: δt is 15 % of the CFL bound, and 3 times Verlet’s."
-    assert "6 times the force evaluations" in page.shown["readouts"]["profile"]
+    assert page.status.sentence == "Stable: δt is 15 % of the CFL bound, and 3 times Verlet’s longest step."
+    assert "short steps, of at most 0.005" in page.shown["readouts"]["profile"]
     assert page.shown["marks"]["dt"] == pytest.approx(0.200248871)
 
 

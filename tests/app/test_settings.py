@@ -11,6 +11,7 @@ from immp_app import Settings
 from immp_app.catalog import CATALOG
 from immp_app.settings.declared import controls_for, from_text, names_for, span_for
 from immp_app.settings.file import read_settings, write_settings
+from immp_app.settings.lanes import lanes_of
 from immp_app.settings.locations import lesson_files
 from immp_app.sharing.links import from_query, to_query
 from immp_app.support.numbers import parse_number, percent, readable, round_down
@@ -42,7 +43,13 @@ def test_numbers_in_sentences():
         "−0.25",
         "0",
     ]
-    assert [percent(share) for share in (0.1498, 0.9975, 1, 1.25)] == ["15 %", "99.8 %", "100 %", "125 %"]
+    assert [percent(share) for share in (0.1498, 0.9975, 0.9997, 1, 1.25)] == [
+        "15 %",
+        "99.8 %",
+        "99.97 %",
+        "100 %",
+        "125 %",
+    ]
     assert [round_down(value) for value in (0.0379, 1e-3, 0.00099)] == [0.035, 1e-3, 9e-4]
 
 
@@ -117,6 +124,9 @@ def any_settings(draw):
     ):
         some = st.lists(st.sampled_from(list(options)), min_size=int(name == "plots"))
         setattr(settings, name, draw(st.none() | some))
+    settings.lanes = draw(
+        st.none() | st.lists(st.sampled_from(lanes_of(settings.model)), min_size=2, unique=True)
+    )
     settings.assign(lesson=draw(st.sampled_from(["", *lesson_files()])), step=draw(st.integers(1, 2)))
     return settings
 

@@ -44,7 +44,7 @@ def wait_for_theory(visitor, n, nu_bar, epsilon, dt):
 
 def test_it_opens_running_with_the_controls_and_main_plots_in_view(visit):
     visitor = visit()
-    assert visitor.status == "Stable: δt is 15 % of the CFL bound, and 3 times Verlet’s."
+    assert visitor.status == "Stable: δt is 15 % of the CFL bound, and 3 times Verlet’s longest step."
     visitor.until(visitor.is_moving)
     parts = [f"[data-plot={plot}]" for plot in ("profile", "drift", "spectrum", "acceptance")]
     for selector in [".panel", *parts]:
@@ -90,7 +90,7 @@ def test_a_typed_value_out_of_range_is_explained_and_changes_nothing(visit):
     visitor.type("epsilon", "1e-3")
     wait_for_theory(visitor, 100, 0.1, 1e-3, 0.03)
     assert alert.count() == 0
-    visitor.wait_for_readout("profile", "6,000 times the force evaluations")
+    visitor.wait_for_readout("profile", "steps.* 5e-6")
 
 
 def test_a_blow_up_and_both_ways_back(visit):

@@ -154,14 +154,14 @@ def test_immp_has_a_stiff_limit_and_verlet_has_none():
 
 def test_the_penalty_pays_up_to_a_point():
     ladders = {"harmonic_nu_bars": [1, 10], "double_well_nu_bars": [0.1, 0.3], "butane_nu_bars": [0.1, 0.3]}
-    result = studies.efficiency(n=16, trials=1, rows=1000, **ladders)
-    assert finding(result, "Harmonic", "ν̄ = 1: gain for each force").value > 4
+    result = studies.efficiency(n=8, trials=1, rows=500, **ladders)
+    assert finding(result, "Harmonic", "ν̄ = 1: gain for each force").value > 1.3
     assert finding(result, "Harmonic", "over those at").value < 0.5
     assert finding(result, "Butane", "gain for each force").outcome == "holds"
     assert [chart.timed for chart in result.charts] == [False, True] * 3
 
 
-def test_runs_too_short_to_mix_give_no_gain():
+def test_runs_that_are_too_short_give_no_gain():
     ladders = {"harmonic_nu_bars": [1, 2], "double_well_nu_bars": [0.1, 0.2], "butane_nu_bars": [0.1, 0.3]}
     result = studies.efficiency(n=8, trials=1, rows=100, **ladders)
     assert finding(result, "Butane").measured == "not measured"

@@ -7,7 +7,7 @@ from typing import Any
 import param
 from panel.custom import Children, JSComponent
 
-from ...plots.base import Plot
+from ...plots.base import Drawing, Plot
 from ...support.assets import bundle, read, typeset
 from .send import send_frame
 
@@ -17,7 +17,7 @@ class PlotBoard(JSComponent):
     figures = Children()
 
     _esm = bundle("board")
-    _stylesheets = [read("css/base.css", "css/board.css")]  # noqa: RUF012
+    _stylesheets = [read("css/base.css", "css/board.css", "css/drawings.css")]  # noqa: RUF012
 
     def __init__(self, plots: Sequence[Plot[Any]], receive: Callable[[Any], None]) -> None:
         cards = [
@@ -29,13 +29,13 @@ class PlotBoard(JSComponent):
                 "legend": [asdict(key) for key in plot.legend],
                 "wide": plot.wide,
                 "gesture": plot.gesture,
+                "drawing": {"painter": plot.painter, **plot.fixed} if isinstance(plot, Drawing) else None,
                 "pinned": [plot._name(part) for part in plot.pinned],
             }
             for plot in plots
         ]
-        super().__init__(
-            cards=cards, figures=[plot.view for plot in plots], sizing_mode="stretch_width", margin=0
-        )
+        figures = [plot.view for plot in plots if not isinstance(plot, Drawing)]
+        super().__init__(cards=cards, figures=figures, sizing_mode="stretch_width", margin=0)
         self._receive = receive
 
     def send_frame(self, number: int, packet: bytes) -> None:

@@ -1,25 +1,40 @@
 """Which controls a model gets, and where, described for the browser."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import param
 
-from ...catalog import CATALOG
-from ...settings.declared import VIEW, Settings, controls_for, is_bare, names_for, span_for, to_text
-from ...settings.file import LARGEST_FILE
+from immp_core.racing import ENTRANTS
 
-STUDIES_TAB = "Studies"
-TABS = (*dict.fromkeys(entry.family for entry in CATALOG.values()), STUDIES_TAB)
+from ...catalog import CATALOG
+from ...settings.declared import (
+    VIEW,
+    Settings,
+    controls_for,
+    is_bare,
+    names_for,
+    names_in_use,
+    plots_shown,
+    span_for,
+    to_text,
+)
+from ...settings.file import LARGEST_FILE
+from ...settings.lanes import LANE_SETTINGS, lane_arguments, lanes_of
+
+#: The tabs beside those of the families, and their screens.
+SCREEN_TABS = {"Race": "race", "Studies": "studies"}
+TABS = (*dict.fromkeys(entry.family for entry in CATALOG.values()), *SCREEN_TABS)
 _HEADER = ("theme", "projector")
 _TOP = ("model",)
-_SLIDERS = ("nu_bar", "epsilon", "dt", "n", "speed")
-_MAIN = (*_SLIDERS, "metropolis", "thermostat", "twin", "magnify")
-_EMBEDDED = _SLIDERS[:4]
+_SLIDERS = ("nu_bar", "mass_factor", "substeps", "epsilon", "dt", "n", *LANE_SETTINGS, "speed")
+_MAIN = ("lanes", *_SLIDERS, "metropolis", "thermostat", "twin", "magnify")
+_EMBEDDED = _SLIDERS[:-1]
 _WITH_OWN_BUTTON = ("playing", *VIEW)
 
 
 def form_for(settings: Settings) -> dict[str, Any]:
-    model, names = settings.model, names_for(settings.model)
+    model, names, racing = settings.model, names_in_use(settings), settings.screen == "race"
     chosen = _EMBEDDED if settings.sliders is None and is_bare(settings) else settings.sliders
     main = _MAIN if chosen is None else chosen
     folded = [name for name in names if name not in (*_HEADER, *_TOP, *main, *_WITH_OWN_BUTTON)]
@@ -30,13 +45,30 @@ def form_for(settings: Settings) -> dict[str, Any]:
     if "fixman" in names and chosen is None:
         # A plain switch for the lesson; the folded choice says where the term acts.
         form["main"].append({**_field("fixman", model), "kind": "switch", "on": "force", "off": "none"})
-    controls = sorted(controls_for(model), key=lambda name: name not in _SLIDERS)
+    controls = sorted(set(controls_for(model)) & set(names), key=[*_SLIDERS, *names].index)
+    lanes = [(lane, ENTRANTS[lane].title) for lane in lanes_of(model)]
     form["embeddable"] = {
-        "plots": list(CATALOG[model].plots.items()),
+        "lanes" if racing else "plots": lanes if racing else list(CATALOG[model].plots.items()),
         "sliders": [[name, Settings.param[name].label] for name in controls],
     }
-    form["largest_file"] = LARGEST_FILE
-    return {**form, "presets": list(CATALOG[model].presets), "tabs": list(TABS), "tab": CATALOG[model].family}
+    form["embedded"] = list(plots_shown(settings) if racing else [CATALOG[model].embedded])
+    form |= {
+        "largest_file": LARGEST_FILE,
+        "tuner": "nu_bar" in names and settings.screen == "live",
+        "presets": list(presets_for(settings)),
+    }
+    tab = next((tab for tab, screen in SCREEN_TABS.items() if screen == settings.screen), None)
+    return {**form, "tabs": list(TABS), "tab": tab or CATALOG[model].family}
+
+
+def presets_for(settings: Settings) -> Mapping[str, Mapping[str, Any]]:
+    if settings.screen == "race":
+        return {
+            "Back to the tuned settings": dict.fromkeys(
+                name for name in names_for(settings.model) if name in LANE_SETTINGS
+            )
+        }
+    return CATALOG[settings.model].presets if "nu_bar" in names_in_use(settings) else {}
 
 
 def _field(name: str, model: str) -> dict[str, Any]:
@@ -47,6 +79,15 @@ def _field(name: str, model: str) -> dict[str, Any]:
         "symbol": getattr(declared, "symbol", ""),
         "help": CATALOG[model].hints.get(name, declared.doc),
     }
+    if name == "lanes":
+        return {
+            **field,
+            "kind": "names",
+            "options": [[lane, ENTRANTS[lane].title] for lane in lanes_of(model)],
+        }
+    if name in LANE_SETTINGS:
+        lane, argument = LANE_SETTINGS[name]
+        field |= {"help": "", "fallback": to_text(lane_arguments(lane, {"model": model})[argument])}
     if span := span_for(name, model):
         stops = [to_text(stop) for stop in span.stops] if name in _SLIDERS else None
         return {**field, "kind": "number", "span": str(span), "stops": stops}

@@ -12,10 +12,11 @@ from ...catalog import CATALOG
 from ...jobs.autotune import AutoTune
 from ...lessons.tutor import Tutor
 from ...settings.declared import NAMES, Settings, from_text, is_bare, to_text
+from ...settings.lanes import FIRST_RACED
 from ...sharing.exchange import Exchange
 from ...sharing.links import to_query
 from ...support.assets import bundle, read
-from .form import STUDIES_TAB, TABS, form_for
+from .form import SCREEN_TABS, TABS, form_for, presets_for
 from .send import send
 
 _STYLES = ("base", "shell", "controls", "menus", "lesson", "views")
@@ -55,6 +56,7 @@ class AppShell(JSComponent):
         self._last_in_tab: dict[str, str] = {
             entry.family: model for model, entry in reversed(CATALOG.items())
         }
+        self._last_in_tab["Race"] = FIRST_RACED
         self._show_settings()
         settings.param.watch(self._show_settings, list(NAMES))
 
@@ -65,23 +67,24 @@ class AppShell(JSComponent):
         with param.discard_events(self):
             self.state = {"values": values, "query": to_query(settings), "echo": self._being_set}
         send(self, {"state": self.state})
-        if self._form_for != (wanted := (settings.model, settings.sliders, is_bare(settings))):
-            self._form_for, self._last_in_tab[CATALOG[settings.model].family] = wanted, settings.model
-            self.form = form_for(settings)
+        wanted = settings.model, settings.screen, settings.method, settings.lanes, settings.sliders
+        if self._form_for != (wanted, is_bare(settings)):
+            self._form_for, self.form = (wanted, is_bare(settings)), form_for(settings)
+            self._last_in_tab[self.form["tab"]] = settings.model
 
     def _handle_msg(self, data: Any) -> None:
-        presets = CATALOG[self._settings.model].presets
+        presets = presets_for(self._settings)
         match data:
             case {"type": "set", "name": str(name), "text": str(text)} if name in NAMES:
                 self._set(name, text)
             case {"type": "preset", "name": str(name)} if name in presets:
                 self._settings.assign(**presets[name])
-            case {"type": "tab", "name": str(name)} if name == STUDIES_TAB:
+            case {"type": "tab", "name": str(name)} if name == "Studies":
                 self._settings.screen = "studies"
             case {"type": "tab", "name": str(name)} if name in TABS:
-                self._settings.assign(model=self._last_in_tab[name], screen="live")
-            case {"type": "tune"} if self._settings.screen == "live":
-                self._tuner.press()
+                self._settings.assign(model=self._last_in_tab[name], screen=SCREEN_TABS.get(name, "live"))
+            case {"type": "tune", "goal": "slow motion" | "samples" as goal} if self.form["tuner"]:
+                self._tuner.press(goal)
             case {"type": "ready"}:
                 self._show_settings()
             case {"type": "step" | "reset" as command}:

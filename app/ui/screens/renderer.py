@@ -1,6 +1,5 @@
 """Makes a page's frames: applies what the user changed, takes the steps, and draws the plots that are due."""
 
-import math
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Generic, TypeVar
@@ -12,14 +11,13 @@ from ...frames.pace import Pace, frames_for
 from ...frames.workers import RUNNING
 from ...lessons.tutor import judge, unjudged
 from ...live.measurements import MeasurementFailed
-from ...live.run import Run
+from ...live.playable import Playable
 from ...live.scene import Scene, Status
-from ...live.status import describe
 from ...live.warmup import warm_up
 from ...plots.base import Plot
 from ...support.faults import FaultLog
 
-RunT = TypeVar("RunT", bound=Run)
+RunT = TypeVar("RunT", bound=Playable)
 
 _TRY_AGAIN = "Change a setting or press Reset to try again."
 _STATUS_PERIOD = 0.5
@@ -41,12 +39,14 @@ class FrameRequest(Generic[RunT]):
 class FrameRenderer(Generic[RunT]):
     """Runs on a worker thread, one turn at a time."""
 
-    def __init__(self, start: Callable[[Scene], RunT], plots: Sequence[Plot[RunT]]) -> None:
+    def __init__(
+        self, start: Callable[[Scene], RunT], describe: Callable[[RunT], Status], plots: Sequence[Plot[RunT]]
+    ) -> None:
         self.run: RunT | None = None
         self.status: Status | None = None
         # True once a frame has shown all there is to show of a run that is standing still.
         self.settled = False
-        self._start, self._plots = start, plots
+        self._start, self._describe, self._plots = start, describe, plots
         self._scene: Scene | None = None
         self._frame = Frame()
         self._pace = Pace()
@@ -94,7 +94,7 @@ class FrameRenderer(Generic[RunT]):
             return
         if self.run is None:
             try:
-                warm_up(request.scene["model"], self._start)
+                warm_up(self._start, *(request.scene[name] for name in ("model", "method", "screen")))
             except Exception as error:
                 # The page's own run may well do without the part that failed, and will show it if not.
                 self._record("The warm-up", request.scene, error)
@@ -160,10 +160,10 @@ class FrameRenderer(Generic[RunT]):
         last = not moving and not run.measurements.wanted(())
         if changed or last or now >= self._status_due:
             self._status_due = now + _STATUS_PERIOD
-            run.measure_bounds()
-            self._frame.put("marks", "dt", run.bound if run.bound < math.inf else None)
+            for name, mark in run.review().items():
+                self._frame.put("marks", name, mark)
             self._frame.put("page", "task", self._judge(run))
-            self.status = describe(run)
+            self.status = self._describe(run)
             if not request.scene["playing"]:
                 self.status = replace(self.status, sentence=f"Paused. {self.status.sentence}")
         for plot in self._plots if last else self._plots_due(request.visible, changed, now, 1 + count // 3):
@@ -172,7 +172,7 @@ class FrameRenderer(Generic[RunT]):
         self._visible, self.settled = request.visible, last
 
     def _step(self, run: RunT, seconds: float) -> None:
-        if not run.failure and (steps := self._pace.steps(run.scene["speed"], seconds)):
+        if not run.failure and (steps := self._pace.steps(run.speed, seconds)):
             watch = clock.Stopwatch()
             run.advance(steps)
             self._pace.spent(steps, watch.seconds)

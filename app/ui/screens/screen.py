@@ -1,4 +1,4 @@
-"""Wires settings, a run, its plots and the browser together. Every live screen is one of these."""
+"""Wires settings, a run, its plots and the browser together. The live screens and the race are these."""
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
@@ -10,10 +10,10 @@ from ...connection.visit import report_fault
 from ...frames.loop import FrameLoop
 from ...frames.workers import MEASUREMENT_QUEUE
 from ...live.chain import ChainRun
-from ...live.run import Run
-from ...live.scene import Scene
+from ...live.playable import Playable
+from ...live.scene import Scene, Status
 from ...plots.base import Plot
-from ...settings.declared import NAMES, Settings
+from ...settings.declared import NAMES, Settings, plots_shown
 from ..components.board import PlotBoard
 from .renderer import FrameRenderer, FrameRequest, RunT
 
@@ -21,7 +21,7 @@ _MOST_WAITING_ACTIONS = 32
 _FARTHEST = 1e6
 
 
-def gesture(message: Any) -> Callable[[Run], None] | None:
+def gesture(message: Any) -> Callable[[Playable], None] | None:
     """What a message asks of a chain, if it is a sound gesture."""
     match message:
         case {
@@ -39,21 +39,30 @@ def gesture(message: Any) -> Callable[[Run], None] | None:
     return lambda run: run.touch(message["type"], place, height) if isinstance(run, ChainRun) else None
 
 
+def subject_of(settings: Settings) -> object:
+    """A change to this needs a new screen."""
+    return settings.screen, settings.model, settings.method, plots_shown(settings)
+
+
 class Screen(Generic[RunT]):
     """Lives on the event loop; the renderer's thread sees only requests."""
 
     def __init__(
-        self, settings: Settings, start: Callable[[Scene], RunT], plots: Sequence[Plot[RunT]]
+        self,
+        settings: Settings,
+        start: Callable[[Scene], RunT],
+        describe: Callable[[RunT], Status],
+        plots: Sequence[Plot[RunT]],
     ) -> None:
         self._settings = settings
-        self._model = settings.model
+        self._subject = subject_of(settings)
         self._scene = Scene(settings.as_dict())
         self._keys = frozenset(plot.key for plot in plots)
         self._visible: frozenset[str] = frozenset()
         self._actions: list[Callable[[RunT], None]] = []
         self._resend = self._stale = False
         self._measuring: Future[None] | None = None
-        self._renderer = FrameRenderer(start, plots)
+        self._renderer = FrameRenderer(start, describe, plots)
         self.view = PlotBoard(plots, self._receive)
         self._loop = FrameLoop(self, self.view.send_frame, report_fault)
         self._watcher = settings.param.watch(self._settings_changed, list(NAMES))
@@ -71,13 +80,13 @@ class Screen(Generic[RunT]):
 
     def step(self) -> None:
         self._settings.playing = False
-        self.act(lambda run: None if run.failure else run.advance(1))
+        self.act(lambda run: None if run.failure else run.step())
 
     def reset(self) -> None:
         self.act(lambda run: run.restart())
 
     def _settings_changed(self, *_events: Any) -> None:
-        if self._settings.model == self._model:
+        if subject_of(self._settings) == self._subject:
             self._scene = Scene(self._settings.as_dict())
             self._wake()
 

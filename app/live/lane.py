@@ -1,0 +1,174 @@
+"""One lane of the Race screen: a long run that is scored, and a short one that is watched."""
+
+import math
+import threading
+from collections import deque
+from dataclasses import dataclass
+from functools import cache, lru_cache, partial
+from statistics import median
+from typing import Any
+
+import numpy as np
+
+import immp_core as immp
+from immp_core.racing import LEVEL, Bias, Law, Quantity, effective_samples, forces_per_step, measure_bias
+from immp_core.support import Floats, clock
+
+from ..catalog import CATALOG
+from ..settings.declared import raced_model
+from ..settings.lanes import stored_race
+from .fit import tabulate
+
+_BINS = 24
+_MOST_ROWS = 2**15
+# A run is timed in pieces of at least this long, beside which the cost of a call is small.
+_PIECE, _PIECES_TIMED = 0.0005, 256
+
+
+@dataclass(frozen=True, eq=False)
+class Course:
+    """What the lanes of one model share."""
+
+    quantity: Quantity
+    law: Law
+    #: The histogram's bins, and the right density in each.
+    edges: Floats
+    density: Floats
+    budget: int
+    #: The effective samples with which the best tuned lane is expected to finish.
+    finish: float
+
+
+@cache
+def course_of(name: str) -> Course:
+    model, stored, observable = raced_model(name), stored_race(name), CATALOG[name].observables[0]
+    quantity = Quantity.of(model, observable.name)
+    if quantiles := stored.get("quantiles"):
+        law: Law | None = Law(np.array(quantiles), np.linspace(0, 1, len(quantiles)))
+    else:
+        law = Law.exact(quantity, model.observe(model.draw(256))[observable.name])
+    assert law
+    low, high = observable.ends or np.interp([0.004, 0.996], law.quantiles, law.values)
+    edges = np.linspace(low, high, _BINS + 1)
+    exact = tabulate(partial(model.exact_density, observable.name), edges)
+    density = exact.binned if exact else np.diff(np.interp(edges, law.values, law.quantiles)) / np.diff(edges)
+    best = max(lane["samples_per_force"] for lane in stored["lanes"].values())
+    return Course(quantity, law, edges, density, stored["budget"], best * stored["budget"])
+
+
+@dataclass(frozen=True, eq=False)
+class Score:
+    """Of a run up to some part of the budget. `samples` and `bias` are unknown while it is too short."""
+
+    forces: int
+    density: Floats
+    samples: float | None = None
+    bias: Bias | None = None
+
+
+class ScoredRun:
+    """It depends only on its arguments, so the pages that have the same ones share it, and replay it."""
+
+    def __init__(self, course: Course, seed: int, **arguments: Any) -> None:
+        model = course.quantity.model
+        self._course, self._sim = course, immp.Simulation(model, seed=seed, **arguments)
+        cost = forces_per_step(model, arguments)
+        self.every = math.ceil(course.budget / cost / _MOST_ROWS)
+        self._forces_a_row = cost * self.every
+        self.rows = course.budget // self._forces_a_row
+        self._values, self._filled, self._piece = np.empty(self.rows), 0, 1
+        self._accepted = 0.0
+        self._rates: deque[float] = deque(maxlen=_PIECES_TIMED)
+        self._scores: dict[int, Score] = {}
+        self._lock = threading.Lock()
+        #: The force evaluations after which it blows up, as far as it has run.
+        self.lasts = math.inf
+
+    def reach(self, forces: int) -> None:
+        """Run at least so far."""
+        with self._lock:
+            wanted = min(forces // self._forces_a_row, self.rows) - self._filled
+            if wanted <= 0 or self._sim.diverged:
+                return
+            rows, watch = min(max(wanted, self._piece), self.rows - self._filled), clock.Stopwatch()
+            trace = self._sim.run(rows * self.every, self.every)
+            if (seconds := watch.seconds) < _PIECE:
+                self._piece = 2 * rows
+            else:
+                self._rates.append(len(trace) * self._forces_a_row / seconds)
+            self._values[self._filled : self._filled + len(trace)] = trace[self._course.quantity.observable]
+            self._filled += len(trace)
+            if trace.diverged:
+                self.lasts = self._filled * self._forces_a_row
+            else:
+                self._accepted += len(trace) * trace.acceptance_rate
+
+    @property
+    def acceptance(self) -> float:
+        return self._accepted / max(self._filled, 1)
+
+    @property
+    def forces_a_second(self) -> float | None:
+        """Of this machine's processor time. A median, since a piece may have had to compile."""
+        return median(rates) if len(rates := list(self._rates)) >= 3 else None
+
+    def score(self, forces: int) -> Score:
+        self.reach(forces)
+        rows = min(forces // self._forces_a_row, self._filled)
+        if rows not in self._scores:
+            course, values = self._course, self._values[:rows]
+            density = np.histogram(values, course.edges)[0] / np.diff(course.edges) / max(rows, 1)
+            chain = course.quantity.judged(values)[None]
+            samples = effective_samples(chain) if rows else math.nan
+            found = () if math.isnan(samples) else (samples, measure_bias(chain, course.law))
+            self._scores[rows] = Score(rows * self._forces_a_row, density, *found)
+        return self._scores[rows]
+
+
+_shared_run = lru_cache(maxsize=64)(ScoredRun)
+
+
+class Lane:
+    def __init__(self, name: str, course: Course, seed: int, arguments: dict[str, Any]) -> None:
+        self.name, self.arguments = name, arguments
+        self.run = _shared_run(course, seed, **arguments)
+        # The scored run takes hundreds of steps a frame, and its picture would be a blur.
+        self.watched = immp.Simulation(course.quantity.model, seed=seed, **arguments)
+        self._cost, self._owed = forces_per_step(course.quantity.model, arguments), 0
+        self.spent = self.scored_at = 0
+        self.score = self.run.score(0)
+
+    def advance(self, spent: int) -> None:
+        """The watched run has one force evaluation more, and the scored one has had `spent`."""
+        self.spent = spent
+        self.run.reach(spent)
+        steps, self._owed = divmod(self._owed + 1, self._cost)
+        if steps and not self.blown_up:
+            self.watched.run(steps)
+
+    def rescore(self, forces: int) -> None:
+        self.score, self.scored_at = self.run.score(forces), forces
+
+    @property
+    def blown_up(self) -> bool:
+        return self.spent > self.run.lasts
+
+    @property
+    def wrong(self) -> bool:
+        return self.blown_up or self.exceeds(LEVEL)
+
+    def exceeds(self, level: float) -> bool:
+        """Whether its bias does, beyond doubt. The Metropolis test leaves none, even in a stuck run."""
+        return not self.watched.metropolis and self.score.bias is not None and self.score.bias.certain > level
+
+    @property
+    def samples(self) -> float | None:
+        """At the rate last measured. None while the run is too short to tell, or once it has blown up."""
+        if self.score.samples is None or self.blown_up:
+            return None
+        return self.score.samples / self.score.forces * self.spent
+
+    @property
+    def samples_a_second(self) -> float | None:
+        samples, rate = self.samples, self.run.forces_a_second
+        return samples / self.spent * rate if samples and rate else None

@@ -1,0 +1,45 @@
+"""What a screen asks of the thing that it plays: one run, or a race of several."""
+
+from .measurements import Measurements
+from .scene import Scene
+
+
+class Playable:
+    #: Why it has stopped, if it has.
+    failure: str | None = None
+    #: Whether a frame has shown its start.
+    shown = False
+
+    def __init__(self, scene: Scene) -> None:
+        self.scene, self.measurements = scene, Measurements()
+
+    @property
+    def held(self) -> bool:
+        """Whether a hand keeps it from running."""
+        return False
+
+    @property
+    def speed(self) -> float:
+        """The steps a second that it asks for."""
+        raise NotImplementedError
+
+    def restart(self) -> None:
+        raise NotImplementedError
+
+    def retune(self, scene: Scene) -> None:
+        raise NotImplementedError
+
+    def advance(self, steps: int) -> None:
+        raise NotImplementedError
+
+    def step(self) -> None:
+        """For the Step button."""
+        self.advance(1)
+
+    def review(self) -> dict[str, float | None]:
+        """Bring up to date what the status needs, and return the marks for the sliders."""
+        raise NotImplementedError
+
+    def script(self) -> str:
+        """Python that does it again."""
+        raise NotImplementedError

@@ -1,0 +1,133 @@
+"""The live race: lanes on one budget of force evaluations, and the sentence that ranks them."""
+
+import math
+
+from immp_core.racing import ENTRANTS
+
+from ..settings.lanes import lane_arguments, lanes_of
+from ..support.numbers import readable
+from .journal import heading, listed, literal
+from .lane import Lane, course_of
+from .playable import Playable
+from .scene import Scene, Status
+
+_SECONDS = 20
+# Lanes are scored whenever the budget spent has grown by this share of itself, or of the whole if more.
+_GROWTH, _LEAST_GROWTH = 0.05, 0.01
+
+
+class RaceRun(Playable):
+    """Its steps are force evaluations. Any change to a lane starts all of them again."""
+
+    def __init__(self, scene: Scene) -> None:
+        super().__init__(scene)
+        self.course = course_of(scene["model"])
+        self.restart()
+
+    @property
+    def speed(self) -> float:
+        return self.course.budget / _SECONDS
+
+    @staticmethod
+    def _entries(scene: Scene) -> dict[str, dict]:
+        return {
+            name: lane_arguments(name, scene.values) for name in scene["lanes"] or lanes_of(scene["model"])
+        }
+
+    def restart(self) -> None:
+        entries, seed = self._entries(self.scene), self.scene["seed"]
+        self.lanes = {name: Lane(name, self.course, seed, arguments) for name, arguments in entries.items()}
+        self.spent = self._milestone = 0
+        self.shown = False
+
+    def retune(self, scene: Scene) -> None:
+        previous, self.scene = self.scene, scene
+        if scene.differs(previous, "seed") or self._entries(scene) != self._entries(previous):
+            self.restart()
+
+    def advance(self, steps: int) -> None:
+        budget = self.course.budget
+        self.spent = min(self.spent + steps, budget)
+        for lane in self.lanes.values():
+            lane.advance(self.spent)
+        while self._milestone < (following := self._following()) <= self.spent:
+            self._milestone = following
+        # One a frame, so that no frame is late.
+        for lane in self._unscored()[:1]:
+            lane.rescore(self._milestone)
+
+    def _following(self) -> int:
+        growth = max(_GROWTH * self._milestone, _LEAST_GROWTH * self.course.budget)
+        return min(self._milestone + math.ceil(growth), self.course.budget)
+
+    def _unscored(self) -> list[Lane]:
+        waiting = [lane for lane in self.lanes.values() if lane.scored_at < self._milestone]
+        return sorted(waiting, key=lambda lane: lane.scored_at)
+
+    def step(self) -> None:
+        self.advance(math.ceil(_LEAST_GROWTH * self.course.budget))
+
+    @property
+    def finished(self) -> bool:
+        return all(lane.scored_at == self.course.budget for lane in self.lanes.values())
+
+    def review(self) -> dict[str, float | None]:
+        for lane in () if self.scene["playing"] else self._unscored():
+            lane.rescore(self._milestone)
+        return {}
+
+    def gain(self, name: str) -> float | None:
+        """A lane's effective samples over BAOAB's."""
+        ours, theirs = (self.lanes[one].samples if one in self.lanes else None for one in (name, "baoab"))
+        return ours / theirs if ours and theirs else None
+
+    def script(self) -> str:
+        model, seed = self.course.quantity.model, self.scene["seed"]
+        lines = [f"model = {literal(model)}", "traces = {}"]
+        for name, lane in self.lanes.items():
+            steps, every = lane.run.rows * lane.run.every, lane.run.every
+            lines += [f"sim = immp.Simulation(model, {listed({**lane.arguments, 'seed': seed})})"]
+            lines += [f'traces["{name}"] = sim.run({steps}, every={every})']
+        lines += ["# print(immp.race(model)) would tune every lane afresh, and score it.", ""]
+        return "\n".join([heading("a race", model), *lines])
+
+
+def describe_race(race: RaceRun) -> Status:
+    sound = [lane for lane in race.lanes.values() if not lane.wrong]
+    sentences = [f"{'Finished' if race.finished else 'Racing'}: {_ranking(sound)}."]
+    if len(timed := [lane for lane in sound if lane.samples_a_second]) > 1:
+        fastest = max(timed, key=lambda lane: lane.samples_a_second or 0)
+        sentences.append(f"Most samples for each second of computing: {_title(fastest)}.")
+    for fault, blown_up in (("Wrong law", False), ("Blown up", True)):
+        if out := [_title(lane) for lane in race.lanes.values() if lane.wrong and lane.blown_up == blown_up]:
+            sentences.append(f"{fault}: {', '.join(out)}.")
+    return Status("good" if sound else "failure", " ".join(sentences))
+
+
+def _ranking(lanes: list[Lane]) -> str:
+    if not lanes:
+        return "every lane is out"
+    counts = {_title(lane): lane.samples for lane in lanes if lane.samples}
+    if not counts:
+        return "too few samples to rank the lanes"
+    first, *rest = sorted(counts, key=counts.__getitem__, reverse=True)
+    # A count n has a relative variance of about 8/n. Lanes within two standard errors are level.
+    level = [
+        name
+        for name in rest
+        if math.log(counts[first] / counts[name]) ** 2 < 32 / counts[first] + 32 / counts[name]
+    ]
+    lead = (
+        f"level in the lead are {', '.join([first, *level[:-1]])} and {level[-1]}"
+        if level
+        else f"{first} leads"
+    )
+    if behind := [name for name in rest if name not in level]:
+        return (
+            f"{lead}, with {readable(counts[first] / counts[behind[0]], 2)} times the samples of {behind[0]}"
+        )
+    return lead
+
+
+def _title(lane: Lane) -> str:
+    return ENTRANTS[lane.name].title

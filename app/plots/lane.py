@@ -1,0 +1,130 @@
+"""One lane of the race: its moving picture, its histogram, and its count of effective samples."""
+
+from typing import Any
+
+import numpy as np
+
+from immp_core.racing import ENTRANTS, LEVEL
+
+from ..catalog import CATALOG, BallAndStick, Plane
+from ..frames.frame import Frame
+from ..live.lane import Lane, Score
+from ..live.race import RaceRun
+from ..support.numbers import percent, readable
+from ..support.palette import IMMP, THEORY, UNSTABLE, VERLET
+from .base import Drawing, rounded
+from .molecule import steadied
+
+# What each lane does: in a line, and at length.
+_IDEAS = {
+    "immp": (
+        "Adds mass to the fast motion only.",
+        "The penalty slows the stiff vibrations and leaves the slow motion nearly alone, so a longer step "
+        "gets further. The Metropolis test keeps the law exact. The price: each step solves equations, and "
+        "takes several times as long to compute as BAOAB’s; and the motion’s timing is no longer true.",
+    ),
+    "baoab": (
+        "The usual method: short steps.",
+        "Verlet’s method with friction and noise, as most molecular simulations use it. Its steps are cheap, "
+        "but must be short enough to follow the fastest vibration.",
+    ),
+    "heavy": (
+        "Makes every mass heavier.",
+        r"Masses that are $\mu$ times heavier allow a step $\sqrt\mu$ times longer, but slow every motion by "
+        "the same factor. It is BAOAB’s film in slow motion, and gains nothing. This lane’s friction is "
+        "slowed with its masses.",
+    ),
+    "respa": (
+        "Takes small inner steps for the springs.",
+        "The stiff springs get many short steps, and the other forces one kick for each long step. That "
+        "pays only where those forces are the costly part: in a molecule the lane is charged for them alone, "
+        "and elsewhere for its inner steps. Kicks that come in time with a vibration pump it up: resonance.",
+    ),
+    "rigid": (
+        "Freezes the springs.",
+        "Constraints hold the stiff coordinates still, as SHAKE does, so nothing vibrates and the step is "
+        "long. But a frozen system visits its shapes with other odds than a vibrating one, however short "
+        "the step.",
+    ),
+}
+
+
+def _times(ratio: float) -> str:
+    return f"{ratio:.1f} times" if 0.95 <= ratio < 9.95 else f"{readable(ratio, 2)} times"
+
+
+class LanePlot(Drawing[RaceRun]):
+    painter = "lane"
+
+    def __init__(self, model: str, lane: str) -> None:
+        self._entry = entry = CATALOG[model]
+        self.key, self.title = lane, ENTRANTS[lane].title
+        idea, self.about = _IDEAS[lane]
+        reference = "the exact law" if entry.exact_laws else "a long exact run"
+        self.fixed = {
+            "idea": idea,
+            "colors": {"lane": IMMP if lane == "immp" else VERLET, "exact": THEORY, "wrong": UNSTABLE},
+            "captions": ["In slow motion", f"{entry.observables[0].title}, against {reference}"],
+        }
+        self._sites = np.empty((0, 0))
+        self._score: tuple[Score, object] | None = None
+
+    def draw(self, run: RaceRun, frame: Frame) -> None:
+        lane, course = run.lanes[self.key], run.course
+        self._paint(frame, "picture", **self._picture(lane))
+        samples, gain = lane.samples, run.gain(self.key)
+        longest = max([1.15 * course.finish, *(other.samples or 0 for other in run.lanes.values())])
+        self._paint(
+            frame,
+            "count",
+            budget=f"from {float(f'{run.spent:.3g}'):,.0f} force evaluations each",
+            text="too few to count" if samples is None else f"{float(f'{samples:.3g}'):,.0f}",
+            gain=f"{_times(gain)} BAOAB’s samples" if gain and self.key != "baoab" else "",
+            share=round((samples or 0) / longest, 3),
+            fault=self._fault(lane),
+            wrong=lane.wrong,
+            over=lane.blown_up,
+        )
+        if self._score != (score := (lane.score, frame.audience)):
+            self._score, top = score, 1.25 * course.density.max()
+            self._paint(
+                frame, "histogram", bars=rounded(lane.score.density / top), law=rounded(course.density / top)
+            )
+            self._say(frame, self._readout(run, lane))
+
+    def _picture(self, lane: Lane) -> dict[str, Any]:
+        """Points within the square from −1 to 1, or twice as wide."""
+        picture, q = self._entry.picture, lane.watched.q.clip(-1e6, 1e6)
+        if isinstance(picture, BallAndStick):
+            self._sites = steadied(q / picture.bond, self._sites)
+            return {"sites": rounded(self._sites / (0.2 + 0.28 * len(q)), 2)}
+        if isinstance(picture, Plane):
+            _, height = picture.reach(lane.watched.model)
+            outline = np.transpose(picture.outline(lane.watched.model))[::4]
+            return {"line": rounded(outline / height, 2), "particle": rounded(q / height, 2)}
+        across, spread = np.linspace(-1.9, 1.9, len(q)), 4.5 * lane.watched.model.beta**-0.5
+        return {"curve": rounded(np.column_stack([across, (q - 0.5) / spread]), 2)}
+
+    @staticmethod
+    def _fault(lane: Lane) -> str:
+        if lane.blown_up:
+            causes = {
+                "respa": "resonance, or too long an inner step",
+                "rigid": "the step lost the constraint",
+            }
+            return f"Blown up: {causes.get(lane.name, 'the step is too long for the fastest vibration')}"
+        if lane.score.bias and lane.exceeds(LEVEL / 4):
+            verdict = "Wrong law" if lane.wrong else "Slight bias"
+            return f"{verdict}: {percent(lane.score.bias.share)} of its samples are out of place"
+        return ""
+
+    def _readout(self, run: RaceRun, lane: Lane) -> str:
+        dt, usual = lane.arguments["dt"], run.lanes.get("baoab", lane)
+        step = f"{readable(dt)} {self._entry.time_unit}".strip()
+        step = f"{_times(dt / usual.arguments['dt'])} BAOAB’s" if usual is not lane else step
+        accepted = (
+            f"; {percent(lane.run.acceptance)} accepted" if lane.watched.metropolis and lane.spent else ""
+        )
+        rate = lane.samples_a_second
+        timed = f" {float(f'{rate:.2g}'):,.0f} samples for each second of computing." if rate else ""
+        return f"Step: {step}{accepted}.{timed}"

@@ -1,0 +1,93 @@
+"""The race on every built-in model, as the table in docs/race.md. `--store` retunes the Race screen too."""
+
+import argparse
+import json
+import math
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import immp_core as immp
+from immp_app.catalog import CATALOG
+from immp_app.settings.declared import raced_model
+from immp_app.settings.lanes import FORMAT
+from immp_app.support.numbers import readable
+from immp_core.racing import ENTRANTS, Quantity
+
+STORED = Path(__file__).parents[1] / "assets" / "race.json"
+# On the page a race ends when its leader has so many samples, or the lanes have taken so many seconds.
+_LEADER_SAMPLES, _SECONDS = 10_000, 5.0
+# Where no law is known, the page holds its lanes to an exact run of so many samples.
+_REFERENCE_SAMPLES, _QUANTILES = 100_000, 257
+
+
+def for_the_page(model: immp.Model, race: immp.Race) -> dict[str, Any]:
+    best = max(entry.samples_per_force for entry in race.values())
+    seconds = sum(entry.samples_per_force / entry.samples_per_second for entry in race.values())
+    stored: dict[str, Any] = {
+        "budget": int(float(f"{min(_LEADER_SAMPLES / best, _SECONDS / seconds):.1g}")),
+        "lanes": {
+            name: {key: value for key, value in entry.settings.items() if key not in ENTRANTS[name].fixed}
+            | {"samples_per_force": float(f"{entry.samples_per_force:.3g}")}
+            for name, entry in race.items()
+        },
+    }
+    if race.reference != "the exact law":
+        ours, quantity = race["immp"], Quantity.of(model)
+        steps = round(_REFERENCE_SAMPLES / ours.samples_per_force / 64)
+        trace = immp.run_ensemble(model, 64, steps, max(steps // 8192, 1), seed=2, **ours.settings)
+        values = np.quantile(quantity.judged(trace[quantity.observable]), np.linspace(0, 1, _QUANTILES))
+        stored["quantiles"] = [float(f"{value:.5g}") for value in values]
+    return stored
+
+
+def rows(model: immp.Model, race: immp.Race) -> list[str]:
+    def over_baoab(entry: immp.RaceEntry, field: str) -> str:
+        ours, theirs = (
+            [getattr(one, field + end) for end in ("", "_error")] for one in (entry, race["baoab"])
+        )
+        ratio = ours[0] / theirs[0]
+        error = ratio * math.hypot(ours[1] / ours[0], theirs[1] / theirs[0])
+        return "1" if entry is race["baoab"] else f"{readable(ratio, 2)} ± {readable(error, 1)}"
+
+    lines: list[str] = []
+    for name, entry in race.items():
+        tuned = " ".join(
+            f"`{key}={x:g}`" for key, x in entry.settings.items() if key not in ENTRANTS[name].fixed
+        )
+        bias = f"{100 * entry.bias:.1f} ± {100 * entry.bias_error:.1f}"
+        gains = (over_baoab(entry, field) for field in ("samples_per_force", "samples_per_second"))
+        cells = (
+            "" if lines else f"`{model!r}`",
+            entry.title,
+            tuned,
+            readable(entry.samples_per_force, 2),
+            *gains,
+        )
+        lines.append(f"| {' | '.join(cells)} | {f'**{bias}**' if entry.biased else bias} |")
+    return lines
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.race", description=__doc__)
+    parser.add_argument("--store", action="store_true", help=f"write {STORED.name}")
+    parser.add_argument("--samples", type=int, default=10_000, help="in each scoring run")
+    parser.add_argument("--only", nargs="+", choices=CATALOG, help="these of the page's models")
+    options = parser.parse_args()
+    stored = json.loads(STORED.read_text(encoding="utf-8")) | {"format": FORMAT}
+    models = {name: raced_model(name) for name in options.only or CATALOG}
+    for name, model in (models if options.only else models | {"": immp.Alkane()}).items():
+        began = time.perf_counter()
+        race = immp.race(model, samples=options.samples)
+        print(
+            *rows(model, race), f"{time.perf_counter() - began:.0f} s. {race.verdict}", sep="\n", flush=True
+        )
+        if name and options.store:
+            stored[name] = for_the_page(model, race)
+            STORED.write_text(json.dumps(stored, indent=1) + "\n", encoding="utf-8")
+
+
+if __name__ == "__main__":
+    main()

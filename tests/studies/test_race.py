@@ -1,0 +1,154 @@
+"""The race: its two measures against closed forms, and its results against fresh runs."""
+
+import math
+import threading
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from scipy.signal import lfilter
+from scipy.stats import norm
+
+import immp_core as immp
+from immp_app.catalog import CATALOG
+from immp_app.settings.declared import raced_model
+from immp_app.settings.lanes import lane_arguments, stored_race
+from immp_core.racing import ENTRANTS, LEVEL, Law, Quantity, effective_samples, forces_per_step, measure_bias
+from immp_core.racing.samples import samples_with_error
+
+NORMAL = Law(norm.ppf(quantiles := (np.arange(4000) + 0.5) / 4000), quantiles)
+ELLIPSE = immp.Ellipse(a=1, b=3, epsilon=0.03, gravity=0.4, beta=2)
+
+
+def autoregressive(rho, shape, seed):
+    noise = np.random.default_rng(seed).normal(size=(shape[0], shape[1] + 200))
+    return lfilter([math.sqrt(1 - rho**2)], [1, -rho], noise)[:, 200:]
+
+
+def rerun(model, settings, samples_per_force, samples=3000, seed=77):
+    """The draws of a fresh run, and its effective samples for each force evaluation with their error."""
+    quantity, cost = Quantity.of(model), forces_per_step(model, settings)
+    steps = round(samples / samples_per_force / cost / 16)
+    trace = immp.run_ensemble(model, 16, steps, max(steps // 3000, 1), seed=seed, **settings)
+    assert not trace.diverged
+    draws = quantity.judged(trace[quantity.observable])
+    return draws, *(np.array(samples_with_error(draws)) / (16 * trace.steps * cost))
+
+
+@pytest.fixture(scope="module")
+def race():
+    return immp.race(ELLIPSE, seed=4)
+
+
+@pytest.mark.parametrize("unit", [1, 1e-20])
+def test_effective_samples_and_their_error_match_a_closed_form(unit):
+    found = np.array([samples_with_error(unit * autoregressive(0.8, (16, 1500), seed)) for seed in range(20)])
+    scores = (found[:, 0] - 16 * 1500 * 0.2 / 1.8) / found[:, 1]
+    assert abs(scores.mean()) < 1
+    assert 0.5 < scores.std() < 1.5
+
+
+def test_a_run_shorter_than_fifty_correlation_times_is_unknown():
+    assert math.isnan(effective_samples(autoregressive(0.98, (4, 2000), 1)))
+    assert math.isnan(effective_samples(np.ones((1, 5000))))
+
+
+def test_the_bias_is_the_share_of_samples_out_of_place():
+    draws = autoregressive(0.5, (16, 20_000), 1)
+    assert measure_bias(draws + 0.2, NORMAL).share == pytest.approx(2 * norm.cdf(0.1) - 1, abs=0.005)
+    sound = [measure_bias(autoregressive(0.9, (8, 2000), seed), NORMAL) for seed in range(20)]
+    assert np.mean([bias.share / bias.error for bias in sound]) == pytest.approx(1, abs=0.25)
+    assert max(bias.certain for bias in sound) < LEVEL
+
+
+def test_a_race_ranks_the_entrants_and_names_the_biased(race):
+    assert list(race) == ["immp", "baoab", "heavy", "respa", "rigid"]
+    assert [name for name, entry in race.items() if entry.biased] == ["rigid"]
+    assert race["immp"].samples_per_force > 5 * race["baoab"].samples_per_force
+    assert race["heavy"].settings["dt"] == pytest.approx(10 * race["baoab"].settings["dt"], rel=0.01)
+    assert (race["respa"].soft_forces, race["respa"].stiff_forces) == (1, race["respa"].settings["substeps"])
+    assert "For each force evaluation, IMMP beats" in race.verdict
+    assert race.verdict.endswith("Out of the race for their bias: Rigid constraints.")
+    assert all(word in repr(race) for word in ("cos(angle)", "the exact law", "±", "nu_bar=inf"))
+
+
+@pytest.mark.parametrize("name", ENTRANTS)
+def test_settings_rerun_with_another_seed_give_the_scores(race, name):
+    entry = race[name]
+    draws, found, error = rerun(ELLIPSE, entry.settings, entry.samples_per_force)
+    assert abs(found - entry.samples_per_force) < 3.5 * math.hypot(error, entry.samples_per_force_error)
+    bias = measure_bias(draws, Law.exact(Quantity.of(ELLIPSE), np.array([-3.0, 3.0])))
+    assert abs(bias.share - entry.bias) < 3 * math.hypot(bias.error, entry.bias_error)
+
+
+def test_tuning_finds_baoabs_best_step_on_a_harmonic_chain():
+    """BAOAB has no bias there, so its best step is at the edge of stability."""
+    model = immp.HarmonicChain(n=8, epsilon=0.3, beta=40)
+    race = immp.race(model, samples=1000)
+    assert list(race) == ["immp", "baoab", "heavy", "respa"]
+    assert 0.75 < race["baoab"].settings["dt"] / immp.cfl_bound(model, nu_bar=0) < 1
+
+
+def test_where_immp_loses_the_race_says_so():
+    race = immp.race(immp.DoubleWellChain(n=6), samples=1000)
+    assert race.reference == "a long exact run"
+    assert "IMMP beats" not in race.verdict
+
+
+def test_at_infinite_stiffness_only_constraints_are_left_to_race():
+    assert list(immp.race(immp.Ellipse(epsilon=0), samples=500)) == ["immp", "rigid"]
+
+
+def test_a_seed_repeats_a_race_on_any_executor():
+    fractions, model = [], immp.BeadChain(epsilon=0.1)
+    with ThreadPoolExecutor(1) as pool:
+        races = (
+            immp.race(model, samples=500, executor=pool, progress=fractions.append),
+            immp.race(model, samples=500),
+        )
+    first, second = ([(one.settings, one.samples_per_force, one.bias) for one in r.values()] for r in races)
+    assert first == second
+    assert (fractions, fractions[-1]) == (sorted(fractions), 1)
+
+
+def test_a_race_can_be_cancelled():
+    threads, stop = threading.active_count(), threading.Event()
+    with pytest.raises(CancelledError):
+        immp.race(immp.Alkane(), progress=lambda _: stop.set(), cancel=stop)
+    assert threading.active_count() <= threads
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"observable": "lenght"}, "observable must be"),
+        ({"level": 0}, "level must"),
+        ({"executor": 2}, "executor"),
+    ],
+)
+def test_a_bad_argument_is_named(arguments, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        immp.race(immp.HarmonicChain(), **arguments)
+
+
+def test_tuning_for_samples_draws_more_of_them_than_tuning_for_the_slow_motion():
+    model = immp.HarmonicChain(n=30)
+    slow, fast = immp.tune(model), immp.tune(model, goal="samples")
+    assert (slow.gamma, fast.limit) == (None, "samples")
+    assert fast.nu_bar > 2 * slow.nu_bar
+    assert immp.expected_acceptance(model, fast.nu_bar, fast.dt) == pytest.approx(fast.acceptance, abs=0.04)
+    _, best, _ = rerun(model, {"nu_bar": fast.nu_bar, "dt": fast.dt, "gamma": fast.gamma}, 0.2)
+    for gamma in (0.3, 1, 3):
+        assert rerun(model, {"nu_bar": slow.nu_bar, "dt": slow.dt, "gamma": gamma}, 0.1)[1] < best / 1.3
+
+
+@pytest.mark.parametrize("name", CATALOG)
+def test_the_pages_stored_settings_give_their_stored_scores(name):
+    model, lanes = raced_model(name), stored_race(name)["lanes"]
+    assert list(lanes) == [lane for lane, entrant in ENTRANTS.items() if entrant.suits(model)]
+    for lane, stored in lanes.items():
+        _, found, error = rerun(
+            model, lane_arguments(lane, {"model": name}), stored["samples_per_force"], 1600
+        )
+        # The stored score is from a run six times as long.
+        assert abs(found - stored["samples_per_force"]) < 4 * error * math.sqrt(1 + 1 / 6), lane
