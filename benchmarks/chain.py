@@ -82,6 +82,16 @@ def _print_parts() -> None:
         contenders[name, 32] = Contender(
             _ours(immp.Ensemble(model, 32, threads=1, **SETTINGS | changes)), 32 * n
         )
+    rivals: dict[str, dict[str, Any]] = {
+        "BAOAB": {"method": "baoab"},
+        "BAOAB without friction": {"method": "baoab", **still},
+        "RESPA, 4 inner steps": {"method": "respa", "substeps": 4},
+    }
+    for name, rival in rivals.items():
+        contenders[name, 1] = Contender(_ours(immp.Simulation(harmonic, dt=5e-4, **rival)), n)
+        contenders[name, 32] = Contender(
+            _ours(immp.Ensemble(harmonic, 32, threads=1, dt=5e-4, **rival)), 32 * n
+        )
     normals, generator = np.empty(100_000), np.random.default_rng(1)
     twin = immp.VerletTwin(immp.Simulation(harmonic, **SETTINGS | still), substeps=1_000)
     contenders["the normals alone", 1] = Contender(

@@ -2,13 +2,16 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import mici
 import numpy as np
 import openmm
 
 import immp_core as immp
-from benchmarks.timing import Contender, nanoseconds, verdict
+from benchmarks.timing import Contender, nanoseconds, seconds, verdict
+from immp_core.analysis.estimate import Estimate
+from immp_core.racing.samples import samples_with_error
 
 BOLTZMANN = 0.00831446261815324
 
@@ -128,10 +131,42 @@ def butane() -> None:
     )
 
 
+def butane_samples() -> None:
+    """Effective samples of cos φ at 300 K, each sampler at settings that a race chose."""
+    model, steps, every = immp.Alkane(), 10_000_000, 200
+    baoab: dict[str, Any] = {"method": "baoab", "dt": 0.0057, "gamma": 10.0}
+    ours = {"BAOAB": (baoab, steps), "IMMP": ({"nu_bar": 0.15, "dt": 0.045, "gamma": 11.0}, steps // 5)}
+    context = openmm_butane(model.draw(1)[0], "Reference", baoab["dt"], baoab["gamma"])
+    integrator, positions = context.getIntegrator(), []
+    for _ in range(steps // every):
+        integrator.step(every)
+        state = context.getState(getPositions=True)
+        positions.append(state.getPositions(asNumpy=True).value_in_unit(openmm.unit.nanometer))
+    dihedrals = {"OpenMM": (model.observe(positions)["dihedral"], steps)}
+    contenders = {"OpenMM": Contender(integrator.step, 1)}
+    for name, (settings, length) in ours.items():
+        simulation = immp.Simulation(model, **settings)
+        dihedrals[name] = simulation.run(length, length * every // steps)["dihedral"], length
+        contenders[name] = _ours(simulation)
+    cost, rates = nanoseconds(contenders), {}
+    print("Butane's effective samples; OpenMM's LangevinMiddle has BAOAB's settings")
+    for name, (angles, length) in dihedrals.items():
+        rates[name] = rate = Estimate(*np.divide(samples_with_error(np.cos(angles).reshape(10, -1)), length))
+        print(
+            f"  {name}: {1e3 * rate.value:.3f} ± {1e3 * rate.error:.3f} for 1,000 force evaluations, "
+            f"{cost[name] / 1e3:.2f} µs a step, {1e9 * rate.value / cost[name]:.0f} a second"
+        )
+    gap = rates["BAOAB"].minus(rates["OpenMM"])
+    verdict("standard errors between BAOAB and OpenMM", abs(gap.value) / gap.error, 3, at_most=True)
+    verdict("cost of a penalised step over BAOAB's", cost["IMMP"] / cost["BAOAB"], 1.5)
+    verdict("seconds for immp.race", seconds(lambda: immp.race(model)), 60, at_most=True)
+
+
 def main() -> None:
     ellipse()
     beads()
     butane()
+    butane_samples()
 
 
 if __name__ == "__main__":

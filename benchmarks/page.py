@@ -66,11 +66,26 @@ def latencies(visitor: Visitor, moves: int) -> list[float]:
     return visitor.page.evaluate("delays")
 
 
+def race_frames(visitor: Visitor, seconds: float) -> float:
+    """Painted frames a second in which a lane's picture has moved."""
+    script = """(ball, seconds) => new Promise((resolve) => {
+        let [count, last] = [0, ""]
+        const look = () => {
+            count += last !== (last = ball.outerHTML)
+            requestAnimationFrame(look)
+        }
+        look()
+        setTimeout(() => resolve(count / seconds), 1000 * seconds)
+    })"""
+    return visitor.page.locator("[data-plot=baoab] .picture").evaluate(script, seconds)
+
+
 def compare(browser: Browser, seconds: float) -> None:
     with Server.panel_serve() as server:
         visitor = Visitor(browser).open(server.url + QUERY)
         ours = frames(visitor, server, seconds)
         delays = latencies(visitor, 80)
+        racing = race_frames(visitor.open(server.url + "?screen=race"), seconds), visitor.status
         visitor.close()
     with Server.panel_serve(
         app=str(Path(__file__).with_name("holoviews_page.py")), path="/holoviews_page"
@@ -86,6 +101,7 @@ def compare(browser: Browser, seconds: float) -> None:
     print(f"{'ours / theirs':24}{ours[0] / peer[0]:18.2f}{ours[1] / peer[1]:20.3f}")
     median, high = np.percentile(delays, [50, 95])
     print(f"slider to paint, {len(delays)} moves: median {median:.0f} ms, 95th percentile {high:.0f} ms")
+    print(f"the race on butane: {racing[0]:.1f} frames a second; after {seconds:g} s it says “{racing[1]}”")
 
 
 def memory(browser: Browser, minutes: int) -> None:

@@ -17,17 +17,18 @@ from immp_app.support.numbers import readable
 from immp_core.racing import ENTRANTS, Quantity
 
 STORED = Path(__file__).parents[1] / "assets" / "race.json"
-# On the page a race ends when its leader has so many samples, or the lanes have taken so many seconds.
-_LEADER_SAMPLES, _SECONDS = 10_000, 5.0
+# On the page a race lasts until its first and last lanes have so many samples, or for so much processor time.
+_FIRST_SAMPLES, _LAST_SAMPLES, _SECONDS = 10_000, 500, 5.0
 # Where no law is known, the page holds its lanes to an exact run of so many samples.
 _REFERENCE_SAMPLES, _QUANTILES = 100_000, 257
 
 
 def for_the_page(model: immp.Model, race: immp.Race) -> dict[str, Any]:
-    best = max(entry.samples_per_force for entry in race.values())
+    rates = [entry.samples_per_force for entry in race.values()]
+    wanted = max(_FIRST_SAMPLES / max(rates), _LAST_SAMPLES / min(rates))
     seconds = sum(entry.samples_per_force / entry.samples_per_second for entry in race.values())
     stored: dict[str, Any] = {
-        "budget": int(float(f"{min(_LEADER_SAMPLES / best, _SECONDS / seconds):.1g}")),
+        "budget": int(float(f"{min(wanted, _SECONDS / seconds):.1g}")),
         "lanes": {
             name: {key: value for key, value in entry.settings.items() if key not in ENTRANTS[name].fixed}
             | {"samples_per_force": float(f"{entry.samples_per_force:.3g}")}

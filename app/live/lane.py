@@ -20,7 +20,7 @@ from ..settings.lanes import stored_race
 from .fit import tabulate
 
 _BINS = 24
-_MOST_ROWS = 2**15
+_MOST_ROWS = 2**16
 # A run is timed in pieces of at least this long, beside which the cost of a call is small.
 _PIECE, _PIECES_TIMED = 0.0005, 256
 
@@ -125,7 +125,7 @@ class ScoredRun:
         return self._scores[rows]
 
 
-_shared_run = lru_cache(maxsize=64)(ScoredRun)
+_shared_run = lru_cache(maxsize=40)(ScoredRun)
 
 
 class Lane:
@@ -136,7 +136,7 @@ class Lane:
         self.watched = immp.Simulation(course.quantity.model, seed=seed, **arguments)
         self._cost, self._owed = forces_per_step(course.quantity.model, arguments), 0
         self.spent = self.scored_at = 0
-        self.score = self.run.score(0)
+        self.score, self._biased = self.run.score(0), False
 
     def advance(self, spent: int) -> None:
         """The watched run has one force evaluation more, and the scored one has had `spent`."""
@@ -148,6 +148,10 @@ class Lane:
 
     def rescore(self, forces: int) -> None:
         self.score, self.scored_at = self.run.score(forces), forces
+        # A verdict stands while it is still likely, so that it does not flicker.
+        self._biased = (
+            self.bias is not None and (self.bias.likely if self._biased else self.bias.certain) > LEVEL
+        )
 
     @property
     def blown_up(self) -> bool:
@@ -155,11 +159,12 @@ class Lane:
 
     @property
     def wrong(self) -> bool:
-        return self.blown_up or self.exceeds(LEVEL)
+        return self.blown_up or self._biased
 
-    def exceeds(self, level: float) -> bool:
-        """Whether its bias does, beyond doubt. The Metropolis test leaves none, even in a stuck run."""
-        return not self.watched.metropolis and self.score.bias is not None and self.score.bias.certain > level
+    @property
+    def bias(self) -> Bias | None:
+        """The Metropolis test leaves none, however far off a stuck run may be."""
+        return None if self.watched.metropolis else self.score.bias
 
     @property
     def samples(self) -> float | None:

@@ -113,9 +113,9 @@ class LanePlot(Drawing[RaceRun]):
                 "rigid": "the step lost the constraint",
             }
             return f"Blown up: {causes.get(lane.name, 'the step is too long for the fastest vibration')}"
-        if lane.score.bias and lane.exceeds(LEVEL / 4):
+        if lane.bias and (lane.wrong or lane.bias.certain > LEVEL / 4):
             verdict = "Wrong law" if lane.wrong else "Slight bias"
-            return f"{verdict}: {percent(lane.score.bias.share)} of its samples are out of place"
+            return f"{verdict}: {percent(lane.bias.share)} of its samples are out of place"
         return ""
 
     def _readout(self, run: RaceRun, lane: Lane) -> str:

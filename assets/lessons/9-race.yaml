@@ -43,11 +43,11 @@ steps:
   - title: Why not take small inner steps?
     text: |
       **RESPA** follows the stiff spring in short inner steps, and applies the other forces, here gravity, in one
-      kick for each long step. With 16 inner steps the spring is followed well.
+      kick for each long step. With 8 inner steps the spring is followed well.
     predict: What goes wrong as the long step grows?
     choices: [Nothing until the inner steps are too long, "At certain steps, the kicks pump up the rattle"]
     answer: 2
-    scene: {screen: race, model: ellipse, lanes: "immp, baoab, respa", respa_substeps: 16, respa_dt: 0.06}
+    scene: {screen: race, model: ellipse, lanes: "immp, baoab, respa", respa_substeps: 8, respa_dt: 0.06}
     task: The rattle has a period of about 0.13. Try that for RESPA’s step.
     check:
       respa_dt: at most 0.16

@@ -22,8 +22,8 @@ from immp_core.support.progress import POLL_SECONDS, Cancel, Progress, check_can
 
 # For the progress bar alone: about how many runs an entrant takes.
 _USUAL_TRIALS = 16
-# The long exact run has this many times a scoring run's samples.
-_REFERENCE_LENGTH = 2
+# The long exact run has twice a scoring run's samples, and so many that its own noise is below the level.
+_REFERENCE_NOISE = 3.0
 
 
 def race(
@@ -123,7 +123,8 @@ class Contest:
         tuned, settings, _ = self._scored(ENTRANTS["immp"])
         search = Search(self._rules, tuned.entrant, held=variant)
         search.cost = tuned.cost
-        run = search.run(settings | variant, _REFERENCE_LENGTH * self._rules.samples, 16, "reference")
+        samples = max(2 * self._rules.samples, _REFERENCE_NOISE / max(self._rules.level, LEVEL / 2) ** 2)
+        run = search.run(settings | variant, samples, 16, "reference")
         assert run.draws is not None
         return Law.of_run(run.draws)
 

@@ -49,7 +49,7 @@ def rough_samples(chains: Floats) -> float:
     """The estimate behind `effective_samples`, however short the chains; 0 if they do not move."""
     from arviz_stats.base import array_stats
 
-    if chains.shape[1] < 8 or not np.isfinite(chains).all() or not np.ptp(chains, axis=1).all():
+    if chains.shape[1] < 8 or not np.isfinite(chains).all() or not np.ptp(chains, axis=1).any():
         return 0.0
     # ArviZ takes draws that differ by less than 10⁻¹⁵ for constant, whatever their unit.
     return float(array_stats.ess((chains - chains.mean()) / chains.std(), method="mean"))

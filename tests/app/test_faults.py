@@ -128,7 +128,7 @@ def test_advice_that_cannot_be_applied_is_reported(monkeypatch, logged):
 
     async def scenario():
         said = asyncio.Queue()
-        AutoTune(Settings(), lambda *news: said.put_nowait(news)).press()
+        AutoTune(Settings(), lambda *news: said.put_nowait(news)).press("slow motion")
         return await asyncio.wait_for(said.get(), 60)
 
     assert run_async(scenario()) == (False, "Cannot tune: something went wrong; the server's log says what.")

@@ -130,3 +130,20 @@ def test_a_task_says_when_the_servers_limit_on_n_is_in_its_way(headless, monkeyp
     monkeypatch.setattr("immp_app.lessons.task.limits", lambda: read_limits({"IMMP_MAX_N": "500"}))
     assert "server" not in judge(screen.set(n=400).run)["note"]
     assert "no more than 500 particles" in judge(screen.set(n=500).run)["note"]
+
+
+def test_no_term_of_the_lessons_comes_before_its_definition():
+    """A definition is the term in bold. A step's explanation unfolds after its task."""
+    steps = [step for name in lesson_files() for step in find_lesson(name).steps]
+    parts = [
+        (s.html.get("text", ""), s.html["predict"], *s.choices, s.html["task"], s.html["explain"])
+        for s in steps
+    ]
+    prose = " ".join(" ".join(sum(parts, ())).split())
+    terms = (
+        "time step, Verlet, CFL, mode, penalty, mass matrix, IMMP, exact law, bias, wrong law, Metropolis, "
+        "accepted, thermal energy, twin, rigid, Fixman, effective samples, force evaluation, BAOAB, RESPA, resonance"
+    )
+    for term in terms.split(", "):
+        before = re.split(rf"\b{term}(?:s?\b)", prose, maxsplit=1, flags=re.IGNORECASE)[0]
+        assert before.count("<strong>") > before.count("</strong>"), f"{term} after “{before[-60:]}”"

@@ -67,7 +67,7 @@ def test_the_twin_explodes_or_drops_out_and_the_chain_goes_on(headless):
     assert "Verlet blew up" in page.shown["readouts"]["profile"]
     assert page.run.steps == 100
     page.set(twin="substeps", epsilon=1e-4).advance(10)
-    assert "can’t keep up: it needs 59,993 times" in page.shown["readouts"]["profile"]
+    assert "can’t keep up with steps of 5e-7" in page.shown["readouts"]["profile"]
     assert len(page.shown["sources"]["profile.twin"]["q"]) == 0
     assert page.run.steps == 10
 

@@ -23,7 +23,8 @@ def finish(page):
 def test_the_race_on_butane_is_ranked_by_three_quarters_of_its_budget(headless):
     page = headless(screen="race", model="alkane")
     assert page.status.sentence == "Paused. Racing: too few samples to rank the lanes."
-    page.advance(page.run.course.budget * 3 // 4)
+    for _ in range(15):
+        page.advance(page.run.course.budget // 20)
     assert page.status.sentence.startswith("Paused. Racing: IMMP leads, with")
     assert page.status.sentence.endswith("Wrong law: Rigid constraints.")
     assert page.run.gain("immp") > 4
@@ -57,7 +58,7 @@ def test_heavy_masses_lose_what_they_do_not_make_up_with_a_longer_step(headless)
 
 
 def test_respa_is_driven_into_resonance(headless):
-    page = headless(screen="race", model="ellipse", lanes=["baoab", "respa"], respa_substeps=16)
+    page = headless(screen="race", model="ellipse", lanes=["baoab", "respa"], respa_substeps=8)
     wrong = [finish(page.set(respa_dt=dt)).run.lanes["respa"].wrong for dt in (0.06, 0.13)]
     assert wrong == [False, True]
 

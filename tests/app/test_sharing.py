@@ -128,7 +128,7 @@ def test_an_embedded_view_builds_only_what_it_shows():
     assert [field["name"] for field in view[0].form["main"]] == ["nu_bar"]
     view.settings.model = "ellipse"
     assert sources(view) == {"system"}
-    with pytest.raises(ValueError, match="each of plots must be one of profile, drift"):
+    with pytest.raises(ValueError, match="each of plots must be one of springs, profile"):
         immp_app.dashboard(plots=["system"])
     with pytest.raises(TypeError, match="sliders must be a list"):
         immp_app.dashboard(sliders="dt")

@@ -5,6 +5,7 @@ from urllib.parse import parse_qsl, urlsplit
 
 from immp_app.lessons.tutor import find_step
 from immp_app.settings.declared import from_text
+from immp_app.sharing.links import from_query
 from tests.browser.hands import click_mode, pull
 from tests.browser.harness import PATIENCE, ROOT
 
@@ -15,10 +16,8 @@ ANSWERS = re.findall(r"^\| `([\w-]+)/(\d)` \| (\d) \| (.*?) \|", MANUAL, re.MULT
 def shows(visitor, values):
     """Whether the address, which follows the page, holds these values."""
     query = dict(parse_qsl(urlsplit(visitor.page.url).query, keep_blank_values=True))
-    return "model" in query and all(
-        name in query and from_text(name, query[name], query["model"]) == value
-        for name, value in values.items()
-    )
+    settings, _ = from_query(query)
+    return "model" in query and all(getattr(settings, name) == value for name, value in values.items())
 
 
 def carry_out(visitor, answer):
@@ -44,7 +43,6 @@ def play(visitor, name, number, choice, answers):
     shown = page.locator(f"[data-step='{name}/{number}']")
     task, unmet = shown.locator(".task"), shown.locator(".conditions li:not(.met)")
     shown.get_by_role("radio").nth(choice - 1).check()
-    visitor.press("Set the scene")
     visitor.until(lambda: shows(visitor, step.task.scene), f"the scene of {name}/{number}")
     visitor.wait_for_board()
 
@@ -64,9 +62,8 @@ def play(visitor, name, number, choice, answers):
         carry_out(visitor, answer)
     visitor.until(lambda: task.get_attribute("data-state") == "passed", f"{name}/{number} to pass", 60)
     assert shown.locator(".reply").inner_text() == "As you predicted."
-    if links := shown.locator(".why a").all():
-        shown.get_by_text("Why?").click()
-    for link in links:
+    assert shown.locator(".why div").first.is_visible()
+    for link in shown.locator(".why a[href*='model=']").all():
         named = dict(parse_qsl(link.get_attribute("href")[1:]))
         link.click()
         values = {key: from_text(key, text, named["model"]) for key, text in named.items()}
@@ -83,7 +80,7 @@ def test_every_task_fails_at_its_start_and_passes_with_the_documented_answer(vis
     visitor.page.locator(".lesson").wait_for(state="hidden")
     visitor.press("Lessons")
     visitor.until(
-        lambda: visitor.page.locator(".menu").get_by_role("img", name="done").count() == 8, "eight ticks"
+        lambda: visitor.page.locator(".menu").get_by_role("img", name="done").count() == 10, "ten ticks"
     )
 
 

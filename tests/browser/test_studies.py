@@ -102,6 +102,7 @@ def test_bad_or_oversized_parameters_are_refused_and_a_closed_tab_stops_its_stud
 def test_auto_tune_sets_the_penalty_and_the_step(visit):
     visitor = visit("n=50&nu_bar=0.001&dt=1&metropolis=0")
     visitor.press("Auto-tune")
+    visitor.press("Keep the slow motion")
     note = visitor.page.locator(".tuner p")
     visitor.until(lambda: "acceptance" in note.inner_text(), "the advice", PATIENCE)
     nu_bar, dt = (float(visitor.box(name).input_value()) for name in ("nu_bar", "dt"))

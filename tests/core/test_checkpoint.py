@@ -128,7 +128,7 @@ def test_no_damage_to_a_byte_and_no_truncation_goes_unnoticed(path, saved):
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
-        (lambda path: edit_header(path, version=2), "format version 2.*upgrade"),
+        (lambda path: edit_header(path, version=3), "format version 3.*upgrade"),
         (lambda path: edit_header(path, format="other"), "not a checkpoint"),
         (lambda path: edit_header(path, steps=-1), "steps must be"),
         (lambda path: edit_header(path, parameters={"n": 6}), r"q must have shape \(6,\)"),
@@ -192,7 +192,7 @@ def test_an_ensemble_remembers_which_replicas_blew_up(path):
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
-        (lambda path: edit_header(path, version=2), "format version 2.*upgrade"),
+        (lambda path: edit_header(path, version=3), "format version 3.*upgrade"),
         (lambda path: edit_header(path, replicas=2**31), r"q must have shape \(2147483648, 5\)"),
         (lambda path: rewrite(path, "steps.npy", array_file([0, -1])), "steps must be"),
         (lambda path: rewrite(path, "steps.npy", array_file([0.5, 1])), "steps must be"),

@@ -112,7 +112,7 @@ def test_the_chain_kernel_releases_the_gil():
     frames = 0
     while worker.is_alive():
         top = sys._current_frames().get(worker.ident)
-        frames += top is not None and top.f_code.co_name == "advance" and not counts.any()
+        frames += top is not None and top.f_code.co_name.startswith("advance") and not counts.any()
     assert frames > 100
 
 

@@ -57,5 +57,5 @@ def test_a_method_steps_the_models_that_it_names(monkeypatch, tmp_path):
         assert (runs.method, np.abs(runs.v).max()) == ("halting", 0)
     with pytest.raises(ValueError, match="method 'halting' cannot step a model of the class Ellipse"):
         immp.Simulation(immp.Ellipse(), method="halting")
-    with pytest.raises(ValueError, match="method must be one of 'immp', 'halting', not 'IMMP'"):
+    with pytest.raises(ValueError, match=r"method must be one of 'immp', .*'halting', not 'IMMP'"):
         sim.update(method="IMMP")

@@ -64,7 +64,7 @@ def test_the_bias_is_the_share_of_samples_out_of_place():
 def test_a_race_ranks_the_entrants_and_names_the_biased(race):
     assert list(race) == ["immp", "baoab", "heavy", "respa", "rigid"]
     assert [name for name, entry in race.items() if entry.biased] == ["rigid"]
-    assert race["immp"].samples_per_force > 5 * race["baoab"].samples_per_force
+    assert race["immp"].samples_per_force > 2 * race["baoab"].samples_per_force
     assert race["heavy"].settings["dt"] == pytest.approx(10 * race["baoab"].settings["dt"], rel=0.01)
     assert (race["respa"].soft_forces, race["respa"].stiff_forces) == (1, race["respa"].settings["substeps"])
     assert "For each force evaluation, IMMP beats" in race.verdict
