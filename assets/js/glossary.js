@@ -33,7 +33,8 @@ const ANY = new RegExp(TERMS.map(([pattern]) => `(?<![\\p{L}])(${pattern})(?![\\
 /** Something that shows `meaning` in the shell's tooltip. */
 export function term(text, meaning, attributes = {}) {
   const tell = (shown) => () => announce(element, "immp-term", shown && { element, meaning })
-  const events = { onmouseenter: tell(true), onfocus: tell(true), onclick: tell(true), onmouseleave: tell(null), onblur: tell(null) }
+  const onmouseleave = () => element.matches(":focus") || tell(null)()
+  const events = { onmouseenter: tell(true), onfocus: tell(true), onclick: tell(true), onblur: tell(null), onmouseleave }
   const element = h("span", { class: "term", tabindex: 0, role: "term", "aria-description": meaning, ...events, ...attributes }, text)
   return element
 }

@@ -17,7 +17,7 @@ steps:
       nothing, and turns the motion back.
 
       So keep two numbers apart. A **longer step** is what the penalty allows. **More samples** is what we are
-      after, and that gain is nearly always the smaller one.
+      after, and that gain is usually the smaller one.
 
   - title: The price of a step
     text: |

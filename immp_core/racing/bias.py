@@ -73,9 +73,15 @@ def measure_bias(chains: Floats, law: Law) -> Bias:
     coefficients, covariance = _coefficients(chains, law)
     variances, axes = np.linalg.eigh(covariance + law.noise)
     errors, parts = np.sqrt(variances.clip(0)), coefficients @ axes
-    shrunk = (axes @ (np.sign(parts) * (np.abs(parts) - k * errors).clip(0)) for k in (1, 2))
+    likely, certain = (_share(axes @ (np.sign(parts) * (np.abs(parts) - k * errors).clip(0))) for k in (1, 2))
     noise = math.hypot(*(_share(axis) * error for axis, error in zip(axes.T, errors, strict=True)))
-    return Bias(_share(coefficients), noise, *map(_share, shrunk))
+    # Batches that are short beside the slowest motion understate the errors, and its noise passes for a bias.
+    return Bias(_share(coefficients), noise, likely, certain if certain > 0.8 * errors.max() else 0.0)
+
+
+def slowest_samples(chains: Floats) -> float:
+    """Roughly the effective samples of whichever feature of the histogram settles last."""
+    return 1 / max(float(np.linalg.eigvalsh(np.asarray(Law.of_run(chains).noise)).max()), 1e-12)
 
 
 def _share(coefficients: Floats) -> float:

@@ -20,7 +20,7 @@ from immp_core.integrators.base import Integrator, StepSettings
 from immp_core.kernels.run_log import scratch_log
 from immp_core.methods import METHODS, integrator_for
 from immp_core.noise.draws import Draws
-from immp_core.racing.bias import LEVEL, Law, measure_bias
+from immp_core.racing.bias import LEVEL, Law, measure_bias, slowest_samples
 from immp_core.racing.entrants import ENTRANTS, Entrant
 from immp_core.racing.samples import CORRELATION_TIMES, Quantity, rough_samples
 from immp_core.racing.trial import Run, Trial, rough_seconds
@@ -212,8 +212,7 @@ class Search:
             if run.draws is None:
                 return -math.inf
             # With little friction an oscillation averages out fast while its amplitude stays as it began.
-            squares = (run.draws - run.draws.mean()) ** 2
-            samples = max(min(rough_samples(run.draws), 2 * rough_samples(squares)), 1.0)
+            samples = max(min(rough_samples(run.draws), 2 * slowest_samples(run.draws)), 1.0)
             # The first run finds out how long the others must be.
             if not first or samples > 0.5 * wanted or self._capped:
                 break

@@ -101,7 +101,8 @@ def test_the_manual_answers_every_step_and_names_every_measure():
         for name in lesson_files()
         for number, step in enumerate(find_lesson(name).steps, 1)
     }
-    assert [name for name in MEASURES if f"`{name}`" not in MANUAL] == []
+    names = {re.sub(r"^\w+(?=_(gain|wrong)$)", "LANE", name) for name in MEASURES}
+    assert [name for name in names if f"`{name}`" not in MANUAL] == []
 
 
 @pytest.mark.parametrize("query", sorted(LINKS))
@@ -139,10 +140,11 @@ def test_no_term_of_the_lessons_comes_before_its_definition():
         (s.html.get("text", ""), s.html["predict"], *s.choices, s.html["task"], s.html["explain"])
         for s in steps
     ]
-    prose = " ".join(" ".join(sum(parts, ())).split())
+    prose = re.sub(r"\s+|<a [^>]*>", " ", " ".join(sum(parts, ())))
     terms = (
         "time step, Verlet, CFL, mode, penalty, mass matrix, IMMP, exact law, bias, wrong law, Metropolis, "
-        "accepted, thermal energy, twin, rigid, Fixman, effective samples, force evaluation, BAOAB, RESPA, resonance"
+        "accepted, thermal energy, twin, rigid, Fixman, effective samples, force evaluation, BAOAB, RESPA, "
+        "resonance"
     )
     for term in terms.split(", "):
         before = re.split(rf"\b{term}(?:s?\b)", prose, maxsplit=1, flags=re.IGNORECASE)[0]

@@ -52,7 +52,9 @@ def test_it_opens_running_with_the_controls_and_main_plots_in_view(visit):
         assert box["y"] + box["height"] <= 768
         assert box["x"] + box["width"] <= 1366
     assert visitor.page.locator(".panel").evaluate("panel => panel.scrollHeight <= panel.clientHeight")
-    assert visitor.page.locator("[data-plot=spectrum] header math").first.is_visible()
+    assert visitor.page.locator("math:visible").count() == 0
+    visitor.page.get_by_label("About the plot: CFL bound").click()
+    assert visitor.page.locator("[data-plot=spectrum] .formula math").is_visible()
 
 
 def test_each_slider_acts_while_dragged_and_the_plots_follow_theory(visit):
@@ -228,11 +230,11 @@ def test_a_zoom_survives_frames_until_it_is_reset(visit):
     visitor.until(lambda: visitor.ends("drift.x")[1] >= visitor.data("drift")["time"][-1] > zoomed[1])
 
 
-def test_on_a_phone_the_profile_and_four_sliders_fit_and_dark_is_followed(visit):
+def test_on_a_phone_the_beads_and_four_sliders_fit_and_dark_is_followed(visit):
     visitor = visit(width=390, height=844, color_scheme="dark", has_touch=True)
     page = visitor.page
     assert page.evaluate("document.documentElement.scrollWidth") == 390
-    figure = page.locator("[data-plot=profile] .figure").bounding_box()
+    figure = page.locator("[data-plot=springs] .figure").bounding_box()
     for name in ("nu_bar", "epsilon", "dt", "n"):
         box = visitor.control(name).bounding_box()
         assert figure["y"] + figure["height"] < box["y"] < 844 - box["height"]

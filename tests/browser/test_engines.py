@@ -31,10 +31,12 @@ def test_the_page_runs_and_looks_right(engine, server):
     engine.click("button", "Pause")
     engine.until("!!one('.sentence', 'Paused')")
 
+    engine.click("[data-plot=profile] summary")
     for symbol in (".lesson math", "[data-setting=nu_bar] var", ".formula .barred"):
         assert has_a_bar(engine, engine.box(symbol, "ν")), symbol
     assert not has_a_bar(engine, engine.box("[data-setting=epsilon] var"))
 
+    engine.click("[data-plot=profile] summary")
     engine.click(".opener", "Share")
     assert engine.box(".menu")["height"] < 45 * engine.run("one('.menu').children.length")
     engine.click(".menu button", "Embed")

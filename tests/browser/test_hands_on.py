@@ -118,7 +118,12 @@ def test_gestures_ghosts_and_the_share_menu(visit):
 
 def test_reduced_motion_starts_paused_and_a_finger_plucks_or_scrolls(visit):
     visitor = visit(
-        "playing=1", width=390, height=844, has_touch=True, is_mobile=True, reduced_motion="reduce"
+        "playing=1&plots=profile,drift,spectrum",
+        width=390,
+        height=844,
+        has_touch=True,
+        is_mobile=True,
+        reduced_motion="reduce",
     )
     visitor.wait_for_status("^Paused")
     screen = visitor.context.new_cdp_session(visitor.page)
@@ -162,6 +167,9 @@ def test_axe_finds_nothing_serious_on_any_screen(visit):
     visitor.wait_for_board()
     page.get_by_text("More settings").click()
     audit("geometry, dark")
+    visitor.press("Race")
+    page.locator(".lane .bars[d]").first.wait_for(state="attached", timeout=PATIENCE * 1000)
+    audit("the race, dark")
     visitor.press("Studies")
     page.get_by_role("navigation", name="Studies").get_by_role(
         "button", name=re.compile("cceptance")

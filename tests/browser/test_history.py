@@ -44,7 +44,7 @@ def test_back_undoes_screens_and_lessons_but_not_sliders(visit):
     visitor.press("Lessons")
     visitor.press("1. Why stiffness limits the step")
     visitor.press("Next step")
-    page.locator("[data-step='stiffness/2']").wait_for()
+    wait_for_address(visitor, step="2", dt="0.05")
     visitor.type("dt", "0.011")
     visitor.press("Studies")
     wait_for_address(visitor, screen="studies")
@@ -55,7 +55,7 @@ def test_back_undoes_screens_and_lessons_but_not_sliders(visit):
 
     page.evaluate("history.go(-2)")
     page.locator("[data-step='stiffness/1']").wait_for()
-    assert visitor.box("dt").input_value() == "0.07"
+    visitor.until(lambda: visitor.box("dt").input_value() == "0.02", "the step's scene")
     page.go_back()
     page.locator(".lesson").wait_for(state="hidden")
     wait_for_address(visitor, lesson=None, theme="dark")
@@ -151,5 +151,5 @@ def test_a_sandbox_that_refuses_history_and_storage_gets_warnings_only(blank, se
         return progress.passed("one", 2)
     }""")
     assert passed == [False, True]
-    for words in ("Progress in the lessons", "The address cannot"):
+    for words in ("immp-lessons will last only", "The address cannot"):
         until(lambda words=words: any(words in text for text in warnings), words, pause=blank.wait)

@@ -111,3 +111,8 @@ def test_auto_tune_sets_the_penalty_and_the_step(visit):
     visitor.until(visitor.is_moving, "the chain to recover")
     visitor.type("dt", 0.01)
     visitor.until(lambda: not note.inner_text(), "the stale advice to go")
+
+    visitor.press("Auto-tune")
+    visitor.press("Sample fastest")
+    visitor.until(lambda: "samples fastest" in note.inner_text(), "the other advice", PATIENCE)
+    assert float(visitor.box("nu_bar").input_value()) > 2 * nu_bar
