@@ -103,7 +103,8 @@ def _count(value: float) -> str:
 def _of_lane(lane: str) -> dict[str, Measure]:
     def wrong(race: RaceRun) -> bool | None:
         found = race.lanes.get(lane)
-        return found.wrong if found and (found.wrong or found.samples) else None
+        # A small bias takes many samples to show.
+        return found.wrong if found and (found.wrong or 2 * race.spent > race.course.budget) else None
 
     title, models = ENTRANTS[lane].title, tuple(model for model in CATALOG if lane in lanes_of(model))
     gain = f"{title}: samples over BAOAB’s", lambda race: race.gain(lane), lambda x: f"{readable(x, 2)} times"
@@ -156,7 +157,7 @@ MEASURES = {
     "fast_slowdown": _slowdown("Shortest ripple slowed", -1),
     "twin_gap": Measure("Gap to the twin", _twin_gap, percent, _HARMONIC, usual_share=2),
     "budget": Measure(
-        "Budget spent",
+        "Share of the race run",
         lambda race: race.spent / race.course.budget,
         percent,
         span=Span(0, 1),

@@ -95,9 +95,15 @@ class RaceRun(Playable):
 def describe_race(race: RaceRun) -> Status:
     sound = [lane for lane in race.lanes.values() if not lane.wrong]
     sentences = [f"{'Finished' if race.finished else 'Racing'}: {_ranking(sound)}."]
-    if len(timed := [lane for lane in sound if lane.samples_a_second]) > 1:
-        fastest = max(timed, key=lambda lane: lane.samples_a_second or 0)
-        sentences.append(f"Most samples for each second of computing: {_title(fastest)}.")
+    if len(rates := {_title(lane): rate for lane in sound if (rate := lane.samples_a_second)}) > 1:
+        fastest, ours = max(rates, key=rates.__getitem__), ENTRANTS["immp"].title
+        if ours in rates and rates[ours] < 0.8 * rates[fastest]:
+            share = readable(rates[ours] / rates[fastest], 1)
+            sentences.append(
+                f"But for each second of computing, {ours} draws only {share} times {fastest}’s."
+            )
+        elif fastest == ours:
+            sentences.append(f"For each second of computing, {ours} leads.")
     for fault, blown_up in (("Wrong law", False), ("Blown up", True)):
         if out := [_title(lane) for lane in race.lanes.values() if lane.wrong and lane.blown_up == blown_up]:
             sentences.append(f"{fault}: {', '.join(out)}.")

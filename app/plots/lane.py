@@ -20,8 +20,9 @@ _IDEAS = {
     "immp": (
         "Adds mass to the fast motion only.",
         "The penalty slows the stiff vibrations and leaves the slow motion nearly alone, so a longer step "
-        "gets further. The Metropolis test keeps the law exact. The price: each step solves equations, and "
-        "takes several times as long to compute as BAOAB’s; and the motion’s timing is no longer true.",
+        "gets further. The Metropolis test keeps the law exact. The price: the added mass ties the particles "
+        "together, so each step must solve equations for how they all move, and takes up to ten times as "
+        "long to compute as BAOAB’s. And the fast motion’s timing is no longer true.",
     ),
     "baoab": (
         "The usual method: short steps.",
@@ -36,13 +37,14 @@ _IDEAS = {
     ),
     "respa": (
         "Takes small inner steps for the springs.",
-        "The stiff springs get many short steps, and the other forces one kick for each long step. That "
-        "pays only where those forces are the costly part: in a molecule the lane is charged for them alone, "
-        "and elsewhere for its inner steps. Kicks that come in time with a vibration pump it up: resonance.",
+        "The stiff springs get many short steps, and the other forces one kick for each long step. In a "
+        "large molecule those other forces are nearly all the work, so on butane the inner steps are "
+        "counted as free. On the other models the springs are the work, and each inner step counts. Kicks "
+        "that come in time with a vibration pump it up: resonance.",
     ),
     "rigid": (
         "Freezes the springs.",
-        "Constraints hold the stiff coordinates still, as SHAKE does, so nothing vibrates and the step is "
+        "Constraints hold the stiff coordinates still, so nothing vibrates and the step is "
         "long. But a frozen system visits its shapes with other odds than a vibrating one, however short "
         "the step.",
     ),
@@ -66,7 +68,7 @@ class LanePlot(Drawing[RaceRun]):
             "colors": {"lane": IMMP if lane == "immp" else VERLET, "exact": THEORY, "wrong": UNSTABLE},
             "captions": ["In slow motion", f"{entry.observables[0].title}, against {reference}"],
         }
-        self._sites = np.empty((0, 0))
+        self._sites, self._reach = np.empty((0, 0)), 0.0
         self._score: tuple[Score, object] | None = None
 
     def draw(self, run: RaceRun, frame: Frame) -> None:
@@ -102,8 +104,10 @@ class LanePlot(Drawing[RaceRun]):
             _, height = picture.reach(lane.watched.model)
             outline = np.transpose(picture.outline(lane.watched.model))[::4]
             return {"line": rounded(outline / height, 2), "particle": rounded(q / height, 2)}
-        across, spread = np.linspace(-1.9, 1.9, len(q)), 4.5 * lane.watched.model.beta**-0.5
-        return {"curve": rounded(np.column_stack([across, (q - 0.5) / spread]), 2)}
+        self._reach = max(self._reach, 4.5 * lane.watched.model.beta**-0.5, min(1.1 * abs(q - 0.5).max(), 5))
+        return {
+            "curve": rounded(np.column_stack([np.linspace(-1.9, 1.9, len(q)), (q - 0.5) / self._reach]), 2)
+        }
 
     @staticmethod
     def _fault(lane: Lane) -> str:
@@ -115,7 +119,7 @@ class LanePlot(Drawing[RaceRun]):
             return f"Blown up: {causes.get(lane.name, 'the step is too long for the fastest vibration')}"
         if lane.bias and (lane.wrong or lane.bias.certain > LEVEL / 4):
             verdict = "Wrong law" if lane.wrong else "Slight bias"
-            return f"{verdict}: {percent(lane.bias.share)} of its samples are out of place"
+            return f"{verdict}: {100 * lane.bias.share:.1f} ± {100 * lane.bias.error:.1f} % out of place"
         return ""
 
     def _readout(self, run: RaceRun, lane: Lane) -> str:

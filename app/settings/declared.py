@@ -78,7 +78,7 @@ class Settings(param.Parameterized):
     metropolis = param.Boolean(
         default=True,
         label="Metropolis test",
-        doc="Reject steps by their energy error, which removes their bias.",
+        doc="Undoes some steps, more often if their energy error is large. That keeps the statistics exact.",
     )
     thermostat = param.Boolean(
         default=True, label="Thermostat", doc="Friction and noise that hold the temperature."

@@ -6,7 +6,7 @@ import { announce, h } from "./dom.js"
 const TERMS = [
   ["IMMP", "Implicit mass-matrix penalization: the method shown here. It adds mass to the fast motion only, so that a simulation can take longer steps."],
   ["δt", "The time step: how far the simulation jumps ahead at a time."],
-  ["(?:[Ll]ocal )?CFL (?:bound|mark)", "The longest time step that is stable. The fastest vibration sets it: past it, each step overshoots more than the last, and the simulation blows up."],
+  ["(?:[Ll]ocal )?CFL (?:bound|mark)", "After Courant, Friedrichs and Lewy: the longest time step that is stable. The fastest vibration sets it: past it, each step overshoots more than the last, and the simulation blows up."],
   ["Verlet’s longest step", "The CFL bound with no penalty. A longer step covers more time for each force evaluation. That is not the same as more samples: the Race tab counts those."],
   ["Verlet twin", "A copy of the chain with no added mass, from the same start. It takes short steps, and shows the true motion."],
   ["Verlet", "The usual way to move particles step by step, with no added mass."],
@@ -22,10 +22,12 @@ const TERMS = [
   ["Fixman(?: term)?", "A small extra potential. It cancels the bias that comes when the added mass depends on the system’s shape."],
   ["exact law", "How often the real system is found at each value, worked out without any simulation. It is always drawn in green."],
   ["[Ww]rong law", "The run visits some shapes too often and others too seldom. Running for longer does not mend that."],
+  ["out of place", "The share of samples that would have to move for the bars to match the green curve, ± its noise. A lane is out once that is surely above 2 %."],
+  ["Dihedral", "The twist about butane’s middle bond. The histogram runs once round the circle, with the straight shape at both ends."],
   ["Gaussian limit", "A simpler formula for the acceptance rate, which becomes exact for very long chains."],
   ["[Ee]ffective samples", "How many independent snapshots a run is worth. One step hardly differs from the last, so it takes many to make one. This is what a simulation is run for."],
-  ["force evaluations?", "Working out the forces once. Every step needs it, and in a large molecule it is most of the work. Every lane gets the same number."],
-  ["second of computing", "Real time on this server’s processor. It counts all of a step’s work, and not only its forces: IMMP also solves equations in every step."],
+  ["force evaluations?", "Working out the forces once. Every step needs it, and in a large molecule it is nearly all the work, so the race gives every lane the same number."],
+  ["second of computing", "Real time on this server’s processor. It counts all of a step’s work, and not only its forces: IMMP also solves equations in every step. The timings wander by a fifth or so."],
   ["resonance", "Kicks that come in time with a vibration pump it up, as pushes do a swing."],
 ]
 const ANY = new RegExp(TERMS.map(([pattern]) => `(?<![\\p{L}])(${pattern})(?![\\p{L}])`).join("|"), "gu")

@@ -4,11 +4,12 @@ steps:
   - title: One step too long
     text: |
       Here is a chain of beads joined by springs. A computer moves it in jumps of time, the **time step**
-      $\delta t$, by **Verlet’s method**: work out the forces, move on, and repeat.
+      $\delta t$, by **Verlet’s method**: work out the forces, move on, and repeat. Watch the motion; the
+      banner’s warning is about statistics, which wait for lesson 4.
     predict: What happens as $\delta t$ grows?
     choices:
       - The motion gets a little less accurate, and that is all
-      - It looks fine, then suddenly explodes
+      - The motion looks fine, then suddenly explodes
       - The chain slows to a halt
     answer: 2
     scene: {model: harmonic, n: 10, nu_bar: 0, dt: 0.02, metropolis: off, twin: off}

@@ -53,3 +53,4 @@ steps:
       accepts 90 %.** Auto-tune ▸ Keep the slow motion does it for any model.
 
       Is a step ten times as long also ten times as fast? No. The next two lessons measure what it is worth.
+      They tune for samples alone, and then it pays to accept somewhat fewer steps.

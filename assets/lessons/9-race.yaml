@@ -24,9 +24,9 @@ steps:
   - title: Why not freeze the bonds?
     text: |
       With rigid constraints nothing rattles, and the step can be long. Many molecular simulations do this. But
-      the rigid lane’s bars leave the green curve.
-    predict: Will a much shorter step bring them back?
-    choices: ["Yes, as for any other method", "No, they stay off"]
+      wait ten seconds: the rigid lane misses the exact law. The miss is too small to see, so the lane measures it.
+    predict: Will a much shorter step mend that?
+    choices: ["Yes, as for any other method", "No, the law stays wrong"]
     answer: 2
     scene: {screen: race, model: alkane, lanes: "immp, baoab, rigid"}
     task: Cut the rigid lane’s step to 0.005, and let the race run.
@@ -35,15 +35,16 @@ steps:
       rigid_wrong: yes
     explain: |
       A frozen molecule is another system. It has lost its room to rattle, and nothing corrects for its mass, so
-      it visits its shapes with other odds, at any step. Here about one sample in twenty is out of place. That
-      may be good enough, and it is often accepted; but no longer run will mend it.
+      it visits its shapes with other odds, at any step. By the end of the race about one sample in twenty is out
+      of place; earlier figures are noisier. That may be good enough, and it is often accepted; but no longer run will mend it.
 
       IMMP lets the bonds move, only slowly, and has the Fixman term: a long step, and the exact law.
 
   - title: Why not take small inner steps?
     text: |
       **RESPA** follows the stiff spring in short inner steps, and applies the other forces, here gravity, in one
-      kick for each long step. With 8 inner steps the spring is followed well.
+      kick for each long step. With 8 inner steps the spring is followed well. We turn to the ellipse, where
+      the trouble is easiest to see.
     predict: What goes wrong as the long step grows?
     choices: [Nothing until the inner steps are too long, "At certain steps, the kicks pump up the rattle"]
     answer: 2
@@ -56,6 +57,7 @@ steps:
       Kicks that come in time with a vibration add up, like pushes on a swing. This is **resonance**. It ties
       RESPA’s long step to the period of the rattle, however many inner steps it takes.
 
-      And the inner steps are not free. They pay only when the other forces are the costly part, as in a
-      molecule: [on butane](?screen=race&model=alkane&lanes=immp,baoab,respa) RESPA is a strong rival. IMMP slows
+      And the inner steps are not free. They pay only when the other forces are the costly part, as in a large
+      molecule. [The race on butane](?screen=race&model=alkane&lanes=immp,baoab,respa) counts them as free, and
+      there RESPA is a strong rival, if slightly biased. IMMP slows
       the rattle itself, so it needs no inner steps and has no such limit.

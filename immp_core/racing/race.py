@@ -105,7 +105,7 @@ class Contest:
     def entry(self, entrant: Entrant) -> RaceEntry:
         if entrant.name == "heavy":
             baoab, settings, _ = self._scored(ENTRANTS["baoab"])
-            search = Search(self._rules, entrant)
+            search = Search(self._rules, entrant, self.law(False))
             search.cost = baoab.cost
             settings, run = search.score(heavy_settings(settings))
         else:

@@ -1,8 +1,8 @@
 """The one rule by which every entrant is tuned, and the fresh run that then scores it.
 
 Over its step, friction and own parameter, an entrant takes the most effective samples for each force
-evaluation, among the settings that neither blow up nor have a bias above the level. The search goes along
-one parameter at a time, on a logarithmic scale.
+evaluation, among the settings that neither blow up, get trapped nor have a bias above the level. The search
+goes along one parameter at a time, on a logarithmic scale.
 """
 
 import functools
@@ -18,15 +18,15 @@ from immp_core.analysis.measure import Starts
 from immp_core.analysis.slow_motion import largest_penalty
 from immp_core.integrators.base import Integrator, StepSettings
 from immp_core.kernels.run_log import scratch_log
-from immp_core.methods import METHODS, integrator_for
+from immp_core.methods import METHODS, integrator_for, settings_with
 from immp_core.noise.draws import Draws
 from immp_core.racing.bias import LEVEL, Law, measure_bias, slowest_samples
 from immp_core.racing.entrants import ENTRANTS, Entrant
-from immp_core.racing.samples import CORRELATION_TIMES, Quantity, rough_samples
+from immp_core.racing.samples import CORRELATION_TIMES, Quantity, effective_samples, rough_samples
 from immp_core.racing.trial import Run, Trial, rough_seconds
 from immp_core.support.arrays import Floats, State
 
-SAMPLES = 3000
+SAMPLES = 2500
 # A tuning run has this share of a scoring run's samples and of its chains.
 _TUNING_SHARE, _TUNING_CHAINS, _SCORING_CHAINS = 1 / 7, 8, 16
 # Where samples are cheap it has more: as many as take this long, for each that scoring asks for.
@@ -35,6 +35,8 @@ _ROWS_A_SAMPLE, _MOST_ROWS = 16, 2**15
 # No run goes on for more than about this long, for each effective sample that is asked of it.
 _SECONDS_A_SAMPLE = 4e-3
 _STATES = 128
+# A state is a trap if it holds for as many steps as an effective sample takes, within these bounds.
+_LEAST_PATIENCE, _MOST_PATIENCE = 32, 256
 # A step at the edge of blowing up or of the level is shortened by this factor, so that other seeds pass too.
 _MARGIN = 0.9
 # A tuning run's score is good to about this factor, and a move must gain more.
@@ -217,10 +219,25 @@ class Search:
             if not first or samples > 0.5 * wanted or self._capped:
                 break
             self.cost = max(run.forces / samples, 2 * self.cost)
-        if self.law and measure_bias(run.draws, self.law).likely > self.rules.level:
+        if run.acceptance < 1 and self._traps(settings, run.forces / samples):
             return -math.inf
+        if self.law and samples >= CORRELATION_TIMES:
+            bias = measure_bias(run.draws, self.law)
+            if bias.likely > max(self.rules.level, 0.8 * bias.error):
+                return -math.inf
         self.cost = run.forces / samples if first else min(self.cost, run.forces / samples)
         return math.log(samples / run.forces)
+
+    def _traps(self, settings: dict[str, Any], patience: float) -> bool:
+        """Whether some equilibrium state has every step rejected. A few chains would seldom start in one."""
+        starts, integrator = self.rules.starts, integrator_for(self._model, settings_with(settings))
+        for steps in (_LEAST_PATIENCE, min(max(round(patience), _LEAST_PATIENCE), _MOST_PATIENCE)):
+            state = {name: values.copy() for name, values in starts.equilibrium(integrator).items()}
+            before = self.rules.observe(integrator, state)
+            integrator.advance(state, scratch_log(starts.draws, steps=steps))
+            if (self.rules.observe(integrator, state) != before).all():
+                return False
+        return True
 
     def run(self, settings: dict[str, Any], samples: float, chains: int, purpose: str) -> Run:
         """A fresh run that is long enough for about so many effective `samples`, if that can be afforded."""
@@ -232,14 +249,19 @@ class Search:
         return self.rules.run(Trial(self.rules.quantity, settings, chains, forces, rows, seed))
 
     def score(self, settings: dict[str, Any]) -> tuple[dict[str, Any], Run]:
-        """A scoring run. Blow-ups too rare for a tuning run to meet rule a step out here."""
+        """A scoring run. A blow-up or a bias that no tuning run was long enough to show shortens the step."""
         chains = min(max(self.rules.samples // (3 * CORRELATION_TIMES), 4), _SCORING_CHAINS)
         for _ in range(20):
             run = self.run(settings, self.rules.samples, chains, "scoring")
-            if run.draws is not None:
+            if run.draws is not None and not self._is_biased(run.draws):
                 return settings, run
             settings = settings | {"dt": _rounded(settings["dt"] * _MARGIN**2)}
-        raise ValueError(f"{self.entrant.title} blows up at every step on this model")
+        raise ValueError(f"{self.entrant.title} blows up, or is biased, at every step on this model")
+
+    def _is_biased(self, draws: Floats) -> bool:
+        if self.law is None or math.isnan(effective_samples(draws)):
+            return False
+        return measure_bias(draws, self.law).certain > self.rules.level
 
 
 def heavy_settings(baoab: dict[str, Any]) -> dict[str, Any]:

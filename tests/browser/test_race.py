@@ -77,7 +77,7 @@ def test_a_term_is_explained_by_hover_focus_and_touch(visit):
     term, tooltip = page.locator(".sentence .term", has_text="CFL bound"), page.get_by_role("tooltip")
     for ask in (term.hover, term.focus, term.tap):
         ask()
-        assert "longest time step that is stable" in tooltip.inner_text()
+        assert "the longest time step that is stable" in tooltip.inner_text()
         assert abs(tooltip.bounding_box()["y"] - term.bounding_box()["y"]) < 40
         page.get_by_role("heading", name="IMMP Explorer").click()
         tooltip.wait_for(state="hidden")

@@ -1,8 +1,10 @@
 """The race: its two measures against closed forms, and its results against fresh runs."""
 
 import math
+import re
 import threading
 from concurrent.futures import CancelledError, ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -90,7 +92,7 @@ def test_tuning_finds_baoabs_best_step_on_a_harmonic_chain():
 
 
 def test_where_immp_loses_the_race_says_so():
-    race = immp.race(immp.DoubleWellChain(n=6), samples=1000)
+    race = immp.race(immp.DoubleWellChain(n=24), samples=500)
     assert race.reference == "a long exact run"
     assert "IMMP beats" not in race.verdict
 
@@ -152,3 +154,9 @@ def test_the_pages_stored_settings_give_their_stored_scores(name):
         )
         # The stored score is from a run six times as long.
         assert abs(found - stored["samples_per_force"]) < 4 * error * math.sqrt(1 + 1 / 6), lane
+
+
+def test_the_example_of_the_race_runs(capsys):
+    page = (Path(__file__).parents[2] / "docs" / "race.md").read_text(encoding="utf-8")
+    exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], {})
+    assert "For each force evaluation, IMMP beats" in capsys.readouterr().out

@@ -138,7 +138,7 @@ def test_parts_are_keyed_on_every_source_of_the_library_and_on_its_numerical_pac
     (copy / "trace.py").write_text((copy / "trace.py").read_text("utf-8"), "utf-8", newline="\r\n")
     digests = [parts._digest_of(copy)]
     assert digests[0] in parts.Part("key", 1, math.hypot).describe()
-    for name in ("kernels/rattle/step.py", "studies/chains.py", "ensemble.py", "analysis/__init__.py"):
+    for name in ("kernels/rattle/step.py", "studies/runs.py", "ensemble.py", "analysis/__init__.py"):
         (copy / name).write_bytes((copy / name).read_bytes() + b"corrected = True\n")
         digests.append(parts._digest_of(copy))
     assert len(set(digests)) == 5
