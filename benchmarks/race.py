@@ -51,7 +51,8 @@ def rows(model: immp.Model, race: immp.Race) -> list[str]:
         )
         ratio = ours[0] / theirs[0]
         error = ratio * math.hypot(ours[1] / ours[0], theirs[1] / theirs[0])
-        return "1" if entry is race["baoab"] else f"{readable(ratio, 2)} ± {readable(error, 1)}"
+        digits = max(-math.floor(math.log10(error)), 0)
+        return "1" if entry is race["baoab"] else f"{ratio:.{digits}f} ± {error:.{digits}f}"
 
     lines: list[str] = []
     for name, entry in race.items():

@@ -2,7 +2,7 @@ format: immp-lesson 1
 title: What it gains, and when not to use it
 steps:
   - title: A longer step is not more samples
-    text: On butane, IMMP’s tuned step is about eight times BAOAB’s, and it gains five or six times the samples.
+    text: On butane, IMMP’s tuned step is about eleven times BAOAB’s, and it gains five or six times the samples.
     predict: What does a step twenty times BAOAB’s gain?
     choices: [Twenty times the samples, About fourteen times, Less than before]
     answer: 3
@@ -59,7 +59,7 @@ steps:
       what we want to see, much as heavy masses did.
 
       **Use IMMP** when a few known coordinates rattle far faster than the rest, and the statistics must be exact.
-      In these races it then draws from five to some thirty times BAOAB’s samples for each force evaluation.
+      In these races it then draws from five to some twenty times BAOAB’s samples for each force evaluation.
 
       **Do not use it** when the fast and the slow motion cannot be told apart, when forces are so cheap that its equations are most of the
       work, or when you need the true timing of the fast motion.

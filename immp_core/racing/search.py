@@ -26,7 +26,7 @@ from immp_core.racing.samples import CORRELATION_TIMES, Quantity, effective_samp
 from immp_core.racing.trial import Run, Trial, rough_seconds
 from immp_core.support.arrays import Floats, State
 
-SAMPLES = 2500
+SAMPLES = 2000
 # A tuning run has this share of a scoring run's samples and of its chains.
 _TUNING_SHARE, _TUNING_CHAINS, _SCORING_CHAINS = 1 / 7, 8, 16
 # Where samples are cheap it has more: as many as take this long, for each that scoring asks for.
@@ -114,9 +114,9 @@ class Search:
             if self._own or not 0 < done == self.rules.rounds - 1:
                 point = self._along(point, "friction", 2.0 if done else 3.0)
             if self._own == "substeps":
-                point = self._with_more_substeps(point)
+                point = self._with_more(point, 2)
             elif self._own and not 0 < done == self.rules.rounds - 1:
-                point = self._along(point, "own", 3.0)
+                point = self._with_more(self._along(point, "own", 3.0), 3)
         self._score(point)
         at_edge = any(
             score == -math.inf and other.own == point.own and 1 < other.step / point.step < 1.15
@@ -155,12 +155,12 @@ class Search:
             point = point._replace(step=point.step / 1.5)
         raise ValueError(f"{self.entrant.title} blows up, or is biased, at every step on this model")
 
-    def _with_more_substeps(self, point: _Point) -> _Point:
-        """Twice the outer step may resonate, so twice the substeps are tried with shorter ones too."""
-        for share in (1.0, 0.8, 0.65):
-            more = point._replace(own=2 * point.own, step=share * point.step)
+    def _with_more(self, point: _Point, factor: int) -> _Point:
+        """More of its own parameter lengthens the step, which may resonate or trap: try shorter ones too."""
+        for share in (1.0, 0.8, 0.65, 0.5):
+            more = point._replace(own=factor * point.own, step=share * point.step)
             if self._score(more) > self._score(point) + math.log(_NOISE):
-                return self._with_more_substeps(more)
+                return self._with_more(more, factor)
             if self._score(more) > -math.inf:
                 break
         return point
