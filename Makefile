@@ -10,7 +10,7 @@ serve: $(VENV)/has-nothing-more
 	$(BIN)/panel serve app $(ARGS)
 
 test: $(VENV)/has-test
-	$(BIN)/python -m pytest -n 2 --dist loadfile $(ARGS)
+	$(BIN)/python -m pytest -n 2 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 test-quick: $(VENV)/has-test
 	$(BIN)/python -m pytest -n 2 --dist loadfile tests/core tests/curved tests/app --ignore tests/app/test_notebooks.py $(ARGS)

@@ -9,12 +9,12 @@ import platform
 import numba
 from llvmlite.binding import get_host_cpu_name
 
-PEERS = {"chain": ("blackjax",), "curved": ("mici", "openmm")}
+PEERS = {"chain": ("blackjax",), "curved": ("mici", "openmm"), "posteriors": ("blackjax", "mici")}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
-    parser.add_argument("only", nargs="?", choices=PEERS, help="run one part instead of both")
+    parser.add_argument("only", nargs="?", choices=PEERS, help="run one part instead of all")
     only = parser.parse_args().only
     parts = [only] if only else list(PEERS)
     if missing := [peer for part in parts for peer in PEERS[part] if importlib.util.find_spec(peer) is None]:

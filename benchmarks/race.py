@@ -5,43 +5,16 @@ import json
 import math
 import time
 from pathlib import Path
-from typing import Any
-
-import numpy as np
 
 import immp_core as immp
 from immp_app.catalog import CATALOG
+from immp_app.live.race_tuning import for_the_page
 from immp_app.settings.declared import raced_model
 from immp_app.settings.lanes import FORMAT
 from immp_app.support.numbers import readable
-from immp_core.racing import ENTRANTS, Quantity
+from immp_core.racing import ENTRANTS
 
 STORED = Path(__file__).parents[1] / "assets" / "race.json"
-# On the page a race lasts until its first and last lanes have so many samples, or for so much processor time.
-_FIRST_SAMPLES, _LAST_SAMPLES, _SECONDS = 10_000, 500, 5.0
-# Where no law is known, the page holds its lanes to an exact run of so many samples.
-_REFERENCE_SAMPLES, _QUANTILES = 100_000, 257
-
-
-def for_the_page(model: immp.Model, race: immp.Race) -> dict[str, Any]:
-    rates = [entry.samples_per_force for entry in race.values()]
-    wanted = max(_FIRST_SAMPLES / max(rates), _LAST_SAMPLES / min(rates))
-    seconds = sum(entry.samples_per_force / entry.samples_per_second for entry in race.values())
-    stored: dict[str, Any] = {
-        "budget": int(float(f"{min(wanted, _SECONDS / seconds):.1g}")),
-        "lanes": {
-            name: {key: value for key, value in entry.settings.items() if key not in ENTRANTS[name].fixed}
-            | {"samples_per_force": float(f"{entry.samples_per_force:.3g}")}
-            for name, entry in race.items()
-        },
-    }
-    if race.reference != "the exact law":
-        ours, quantity = race["immp"], Quantity.of(model)
-        steps = round(_REFERENCE_SAMPLES / ours.samples_per_force / 64)
-        trace = immp.run_ensemble(model, 64, steps, max(steps // 8192, 1), seed=2, **ours.settings)
-        values = np.quantile(quantity.judged(trace[quantity.observable]), np.linspace(0, 1, _QUANTILES))
-        stored["quantiles"] = [float(f"{value:.5g}") for value in values]
-    return stored
 
 
 def rows(model: immp.Model, race: immp.Race) -> list[str]:

@@ -4,6 +4,8 @@ from immp_core import released, studies
 from immp_core.analysis.exact_acceptance import expected_acceptance
 from immp_core.analysis.measure import Acceptance, measure_acceptance, mode_energies
 from immp_core.analysis.spectrum import cfl_bound, frequencies
+from immp_core.custom.functions.model import FunctionModel
+from immp_core.custom.functions.posterior import Posterior
 from immp_core.custom.model import CustomModel
 from immp_core.custom.symbolic.model import SymbolicModel
 from immp_core.ensemble import Ensemble, run_ensemble
@@ -12,9 +14,11 @@ from immp_core.models.chains.double_well import DoubleWellChain
 from immp_core.models.chains.harmonic import HarmonicChain
 from immp_core.models.curved.alkane import Alkane
 from immp_core.models.curved.beads import BeadChain
+from immp_core.models.curved.discharge import Discharge
 from immp_core.models.curved.ellipse import Ellipse
 from immp_core.racing.race import race
 from immp_core.racing.result import Race, RaceEntry
+from immp_core.sampling import sample
 from immp_core.simulation import Simulation
 from immp_core.trace import Trace
 from immp_core.tuning import Tuning, critical_dt, tune
@@ -27,11 +31,14 @@ __all__ = [
     "Alkane",
     "BeadChain",
     "CustomModel",
+    "Discharge",
     "DoubleWellChain",
     "Ellipse",
     "Ensemble",
+    "FunctionModel",
     "HarmonicChain",
     "Model",
+    "Posterior",
     "Race",
     "RaceEntry",
     "Simulation",
@@ -47,6 +54,7 @@ __all__ = [
     "mode_energies",
     "race",
     "run_ensemble",
+    "sample",
     "studies",
     "tune",
 ]

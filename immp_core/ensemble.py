@@ -2,20 +2,22 @@
 
 import os
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any, Self
 
+from immp_core.integrators.remote import advance_on
 from immp_core.kernels.run_log import DIVERGED, STEPS
 from immp_core.models.base import Model
-from immp_core.recording import Recording
+from immp_core.recording import CALL_SECONDS, Recording
 from immp_core.sampler import Sampler
 from immp_core.support import checks, processors
-from immp_core.support.progress import Cancel, Progress, check_cancel, reporter
+from immp_core.support.progress import Cancel, Progress, check_cancel, check_executor, reporter
 from immp_core.trace import Trace
 
 _GROUPS_A_THREAD = 4  # so that a thread which loses its core for a while does not hold up the rest
 _LEAST_THREADED_WORK = 100_000  # coordinate steps; less is over before threads have started
+_REMOTE_SECONDS = 1.0  # of a leg on an executor, beside which sending it costs little
 
 
 class Ensemble(Sampler):
@@ -23,7 +25,7 @@ class Ensemble(Sampler):
 
     A replica's trajectory depends on the seed and its index alone; replica 0 is the `Simulation` of the same
     seed. `q` and `v` may be given once or for each replica. `threads` defaults to the number of processors,
-    and 1 runs in the caller's thread.
+    and 1 runs in the caller's thread, as a model in Python always does.
     """
 
     _takes_many = True
@@ -42,18 +44,20 @@ class Ensemble(Sampler):
         *,
         progress: Progress = None,
         cancel: Cancel = None,
+        executor: Executor | None = None,
     ) -> Trace:
         """Take `steps` more steps of every replica; the trace's series lead with a replica axis.
 
         About ten times a second, in the caller's thread, `progress` is called with the fraction done (True
         shows a bar) and `cancel`, an event or a function, is asked whether to stop with the rows so far.
-        A replica that blows up stays at its last finite state, which its later rows repeat.
+        A replica that blows up stays at its last finite state, which its later rows repeat. An `executor`, of
+        processes or of Dask, takes the place of the threads, and gives the same trace.
         """
         is_cancelled = check_cancel(cancel)
         recording = Recording(self._replicas, steps, every, keep_positions)
-        with reporter(progress) as report, self._stepper(recording) as step_to:
+        with reporter(progress) as report, self._stepper(recording, check_executor(executor)) as step_to:
             self._catch_up(step_to)
-            for stop in recording.stops():
+            for stop in recording.stops(seconds=_REMOTE_SECONDS if executor else CALL_SECONDS):
                 if is_cancelled():
                     return recording.trace(ensemble=True, cancelled=True)
                 step_to(stop)
@@ -63,14 +67,14 @@ class Ensemble(Sampler):
         return recording.trace(ensemble=True)
 
     @contextmanager
-    def _stepper(self, recording: Recording) -> Iterator[Callable[[int], None]]:
+    def _stepper(self, recording: Recording, executor: Executor | None) -> Iterator[Callable[[int], None]]:
         """A function that takes every replica to a step count."""
         integrator, state, count = self._replicas.integrator, self._replicas.state, self.replicas
         blocks = -(-count // integrator.block)
         threads = min(self._threads, blocks)
         work = (recording.end - recording.origin) * count * self._replicas.size * self.substeps
-        if threads == 1 or work < _LEAST_THREADED_WORK:
-            yield lambda stop: integrator.advance(state, recording.log(stop))
+        if executor or threads == 1 or work < _LEAST_THREADED_WORK or self.model._calls_python:
+            yield lambda stop: advance_on(executor, integrator, state, recording.log(stop))
             return
         size = integrator.block * -(-blocks // (_GROUPS_A_THREAD * threads))
         groups = [slice(first, first + size) for first in range(0, count, size)]
@@ -123,11 +127,12 @@ def run_ensemble(
     keep_positions: bool = False,
     progress: Progress = None,
     cancel: Cancel = None,
+    executor: Executor | None = None,
     **settings: Any,
 ) -> Trace:
     """Make an `Ensemble` with these `settings` and run it once."""
     return Ensemble(model, replicas, **settings).run(
-        steps, every, keep_positions, progress=progress, cancel=cancel
+        steps, every, keep_positions, progress=progress, cancel=cancel, executor=executor
     )
 
 

@@ -23,7 +23,7 @@ _BLOW_UP = 1e6
 _BLURRED_ENERGY = 1e14
 
 # Compiled code does not hear Ctrl-C, so a run is made of calls of about this length.
-_CALL_SECONDS = 0.1
+CALL_SECONDS = 0.1
 _FIRST_CALL_COORDINATE_STEPS = 200_000
 
 
@@ -104,17 +104,19 @@ class Recording:
             replicas.seed, group.start if group else 0, self.origin, stop, self.every, metropolis, *arrays
         )
 
-    def stops(self, extra_substeps: int = 0, longest: int = MOST_STEPS) -> Iterator[int]:
+    def stops(
+        self, extra_substeps: int = 0, longest: int = MOST_STEPS, seconds: float = CALL_SECONDS
+    ) -> Iterator[int]:
         """The step counts at which to come back from the kernel, paced by how long each leg takes."""
         replicas, stop = self.replicas, self.origin
         cost = replicas.count * replicas.size * (replicas.integrator.settings.substeps + extra_substeps)
-        leg = _FIRST_CALL_COORDINATE_STEPS // cost
+        leg = 1 if replicas.integrator.model._calls_python else _FIRST_CALL_COORDINATE_STEPS // cost
         while stop < self.end and not replicas.all_diverged:
             leg = min(max(leg, 1), longest)
             stop = min(stop + leg, self.end)
             began = time.perf_counter()
             yield stop
-            leg = int(leg * _CALL_SECONDS / max(time.perf_counter() - began, _CALL_SECONDS / 16))
+            leg = int(leg * seconds / max(time.perf_counter() - began, seconds / 16))
 
     def trace(self, ensemble: bool = False, cancelled: bool = False) -> Trace:
         replicas, integrator = self.replicas, self.replicas.integrator

@@ -53,8 +53,9 @@ def _curved_times(model: CurvedModel, starts: Starts) -> tuple[float, Floats, Fl
     speeds = {name: _speed(after[name] - before[name]) / instant for name in before}
     slow = [name for name in before if name not in model._observables_of_s and speeds[name] > 0]
     slowest = max((before[name].std() / speeds[name] for name in slow), default=0.0)
-    spread = state["s"].std(axis=0)
-    natural = spread / _speed(state["u"]) if model.epsilon else np.zeros_like(spread)
+    moving = np.ptp(state["s"], axis=0) > 0  # a datum may depend on no parameter
+    spread = state["s"][:, moving].std(axis=0)
+    natural = spread / _speed(state["u"][:, moving]) if model.epsilon else np.zeros_like(spread)
     return slowest, natural, model.beta * spread**2
 
 

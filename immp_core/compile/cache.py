@@ -22,7 +22,7 @@ from immp_core.support import write_atomically
 
 _CONFIG: Any = numba.config
 _PACKAGE = Path(__file__).parent.parent
-_COMPILED_FOLDERS = ("compile", "noise", "kernels", "models", "custom")
+_COMPILED_FOLDERS = ("compile", "noise", "kernels", "models", "custom/symbolic")
 
 
 def _digest(*parts: bytes) -> bytes:

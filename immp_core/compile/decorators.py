@@ -77,6 +77,24 @@ def section(function: Function) -> Function:
     return cast(Function, numba.njit(**options)(function))
 
 
+def replaced_for(kind: type, special: Callable[..., Any]) -> Callable[[Function], Function]:
+    """A `subroutine` in whose place kernels call `special`, if the first argument is a tuple of `kind`.
+
+    Unlike a branch, this compiles only the one that is used.
+    """
+
+    def decorate(usual: Function) -> Function:
+        @functools.wraps(usual)  # numba reads the signature from here
+        def select(record: Any, *arguments: Any) -> Any:
+            return special if issubclass(record.instance_class, kind) else usual
+
+        options: Any = _OPTIONS | {"forceinline": False}
+        numba.extending.overload(select, strict=False, jit_options=options)(select)
+        return cast(Function, select)
+
+    return decorate
+
+
 def compile_method(prototype: Callable[..., Any], *, inline: bool) -> None:
     """Let kernels call the method of this name and signature on any named tuple that has one.
 

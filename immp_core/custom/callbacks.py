@@ -11,6 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from immp_core.kernels.rattle.physics import called_physics, dense_shape
+
 
 class _Call(threading.local):
     """An exception cannot pass through a kernel, so it waits here until that returns."""
@@ -21,7 +23,7 @@ class _Call(threading.local):
 _call = _Call()
 
 
-def callback(function: Callable[..., float | None], *lengths: int) -> Any:
+def _callback(function: Callable[..., float | None], *lengths: int) -> Any:
     """A C function of arrays of these lengths. After an error it gives NaN, on which a step soon fails."""
     arrays: list[Any] = [ctypes.c_double * length for length in lengths]
 
@@ -39,17 +41,29 @@ def callback(function: Callable[..., float | None], *lengths: int) -> Any:
     return ctypes.CFUNCTYPE(ctypes.c_double, *[ctypes.c_void_p] * len(lengths))(guarded)
 
 
-def address_of(function: Any) -> int:
-    return ctypes.cast(function, ctypes.c_void_p).value or 0
+class Callbacks:
+    """The four routines of `CalledPhysics` as functions of flat arrays. `physics` lives as long as this."""
+
+    def __init__(
+        self, size: int, rows: int, observables: int, *routines: Callable[..., float | None]
+    ) -> None:
+        entries = rows * size
+        lengths = (size, rows, entries), (size, rows) * 2, (size, entries, size), (size, rows, observables)
+        self._kept = [_callback(routine, *each) for routine, each in zip(routines, lengths, strict=True)]
+        addresses = [ctypes.cast(function, ctypes.c_void_p).value or 0 for function in self._kept]
+        self.physics = called_physics(dense_shape(size, rows), [0] * rows, addresses)
 
 
 @contextmanager
 def raising(*written: NDArray[Any]) -> Iterator[None]:
-    """Raise what a callback raised meanwhile, with the `written` arrays put back as they were."""
+    """Raise what was raised meanwhile, in a callback or not, with the `written` arrays put back."""
     saved = [array.copy() for array in written]
     # NaN is how a model says that a proposal has left its domain.
     with _deferred_interrupt(), np.errstate(all="ignore"):
-        yield
+        try:
+            yield
+        except BaseException as direct:
+            _call.error = direct
     error, _call.error = _call.error, None
     if error is not None:
         for array, before in zip(written, saved, strict=True):

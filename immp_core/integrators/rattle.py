@@ -38,6 +38,13 @@ class RattleIntegrator(Integrator):
                 "fixman='metropolis' needs metropolis=True, as only that test sees the Fixman term: "
                 "choose fixman='force' or 'reweight'"
             )
+        if self._plain.rigid:
+            model._require_surface("nu_bar=inf")
+        elif settings.nu_bar > model._largest_penalty:
+            raise ValueError(
+                f"nu_bar must be at most {model._largest_penalty:.3g} at this epsilon, not "
+                f"{settings.nu_bar:g}: beyond that, the solves with this ξ would lose all their digits"
+            )
         if not settings.metropolis:
             model._warn_of_jumps()
         self.weighted = settings.fixman == "reweight"
@@ -46,6 +53,9 @@ class RattleIntegrator(Integrator):
 
     @functools.cached_property
     def _scheme(self) -> Scheme:
+        return self._make_scheme()
+
+    def _make_scheme(self) -> Scheme:
         settings, penalized = self.settings, self._plain.penalized
         return self._plain._replace(
             dt=settings.dt / settings.substeps,
@@ -87,7 +97,7 @@ class RattleIntegrator(Integrator):
             advance(physics, scheme, memory, states, normals, values, log)
 
     def energy(self, state: State) -> Floats:
-        return evaluate(self.model, self._scheme._replace(dt=0.0), state, "energy")[0]
+        return evaluate(self.model, self._scheme._replace(dt=0.0, fixman_force=False), state, "energy")[0]
 
     def observe(self, state: State) -> list[Floats]:
         values, log_det = evaluate(self.model, self._plain, state, "observables", "log_det")
@@ -151,8 +161,8 @@ class RattleIntegrator(Integrator):
         if self._rigid and u is not None and u.any():
             raise ValueError("u must be 0 when nu_bar is infinite, which freezes s")
         given = {name: x for name, x in (("s", s), ("u", u)) if x is not None}
-        root = model._fast_root
-        state = state | {name: x if root is None else x @ root for name, x in given.items()}
+        model._require_surface("setting s or u")
+        state = state | {name: model._held(x) for name, x in given.items()}
         if s is not None:
             state["q"] = evaluation.nearest_on_surface(model, state["q"], model.epsilon * state["s"])
             if np.isnan(state["q"]).any():
@@ -166,8 +176,7 @@ class RattleIntegrator(Integrator):
         return evaluate(self.model, scheme, state, "v")[0].reshape(state["q"].shape)
 
     def variable(self, state: State, name: str) -> Floats:
-        root = self.model._fast_root
-        return state[name] if name in ("q", "v") or root is None else state[name] @ np.linalg.inv(root)
+        return state[name] if name in ("q", "v") else self.model._unheld(state[name])
 
     def thermalize(self, positions: State, draws: Draws) -> State:
         return self._constrained(positions, self._maxwell(draws), draws)
@@ -228,9 +237,10 @@ class RattleIntegrator(Integrator):
         positions, replaced = self._exchange(previous, before, carried, draws.fork("exchange"))
         # The velocity along the surface has the same law at every penalty: keep it, and redraw the rest.
         draws = draws.fork("velocities")
-        fresh = self._maxwell(draws)
-        kept = state["v"] * math.sqrt(previous.model.beta / self.model.beta)
-        maxwell = fresh + previous._with_u_held({**before, "v": kept - fresh})
+        maxwell = self._maxwell(draws)
+        if not previous.model._irregularity:
+            kept = state["v"] * math.sqrt(previous.model.beta / self.model.beta)
+            maxwell += previous._with_u_held({**before, "v": kept - maxwell})
         adopted = self._constrained(positions, maxwell, draws)
         return choose(replaced, adopted, state) if same_mass else adopted
 

@@ -1,10 +1,11 @@
 """The base of all models."""
 
+import copy
 import dataclasses
 import json
 import math
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -27,6 +28,8 @@ class Model(ABC):
     _angles: ClassVar[tuple[str, ...]] = ()
     #: Whether U(q, 0) is the costly part of the force, so that a race lets RESPA's inner steps go free.
     _soft_is_costly: ClassVar[bool] = False
+    #: Whether a step calls Python, so that it is far slower, and gains nothing from threads.
+    _calls_python: ClassVar[bool] = False
 
     if TYPE_CHECKING:
 
@@ -72,6 +75,17 @@ class Model(ABC):
     def exact_density(self, name: str, x: ArrayLike) -> Floats | None:
         """The equilibrium density of an observable at the points `x`, or None if no exact one is known."""
         return self._exact_density(checks.choice("name", name, self.observables), checks.array("x", x))
+
+    def with_epsilon(self, epsilon: float) -> Self:
+        """The same model at another stiffness."""
+        changed = copy.copy(self)
+        if dataclasses.is_dataclass(self):
+            if "epsilon" in (each.name for each in dataclasses.fields(self)):
+                return dataclasses.replace(self, epsilon=epsilon)
+            # Its class compares fields alone, and would take the two models for one.
+            object.__setattr__(changed, "__class__", type(type(self).__name__, (type(self),), {}))
+        changed._set(epsilon=epsilon)
+        return changed
 
     def _batch(self, q: ArrayLike) -> tuple[Floats, tuple[int, ...]]:
         given = checks.array("q", q)

@@ -7,6 +7,7 @@ from typing import Any
 
 from immp_core.methods import METHODS, integrator_for, settings_with
 from immp_core.models.base import Model
+from immp_core.models.curved.base import CurvedModel
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,12 @@ class Entrant:
             )
         except ValueError:
             return False
-        return True
+        # With as many rows as coordinates, nothing would be left to move.
+        return not (
+            self.rigid
+            and isinstance(model, CurvedModel)
+            and model._physics.shape().rows == math.prod(model.shape)
+        )
 
 
 def _method(name: str, own: str | None = None) -> Entrant:

@@ -64,7 +64,8 @@ def race(
     running: list[Future[Run]] = []
 
     with ExitStack() as stack:
-        pool = check_executor(executor) or stack.enter_context(ThreadPoolExecutor(processors(), "immp"))
+        threads = 1 if model._calls_python else processors()
+        pool = check_executor(executor) or stack.enter_context(ThreadPoolExecutor(threads, "immp"))
         report = stack.enter_context(reporter(progress))
 
         def run(trial: Trial) -> Run:

@@ -8,6 +8,7 @@ import numpy as np
 from immp_core.analysis.estimate import Estimate
 from immp_core.models.base import Model, check_model
 from immp_core.support import Floats, checks
+from immp_core.support.mixing import rough_samples
 
 #: A shorter run has not seen its own slowest motion, and would flatter itself.
 CORRELATION_TIMES = 50
@@ -43,16 +44,6 @@ def effective_samples(chains: Floats) -> float:
     """
     size = rough_samples(chains)
     return size if size >= CORRELATION_TIMES * len(chains) else math.nan
-
-
-def rough_samples(chains: Floats) -> float:
-    """The estimate behind `effective_samples`, however short the chains; 0 if they do not move."""
-    from arviz_stats.base import array_stats
-
-    if chains.shape[1] < 8 or not np.isfinite(chains).all() or not np.ptp(chains, axis=1).any():
-        return 0.0
-    # ArviZ takes draws that differ by less than 10⁻¹⁵ for constant, whatever their unit.
-    return float(array_stats.ess((chains - chains.mean()) / chains.std(), method="mean"))
 
 
 def samples_with_error(chains: Floats) -> Estimate:

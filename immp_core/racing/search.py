@@ -22,9 +22,10 @@ from immp_core.methods import METHODS, integrator_for, settings_with
 from immp_core.noise.draws import Draws
 from immp_core.racing.bias import LEVEL, Law, measure_bias, slowest_samples
 from immp_core.racing.entrants import ENTRANTS, Entrant
-from immp_core.racing.samples import CORRELATION_TIMES, Quantity, effective_samples, rough_samples
+from immp_core.racing.samples import CORRELATION_TIMES, Quantity, effective_samples
 from immp_core.racing.trial import Run, Trial, rough_seconds
 from immp_core.support.arrays import Floats, State
+from immp_core.support.mixing import rough_samples
 
 SAMPLES = 2000
 # A tuning run has this share of a scoring run's samples and of its chains.
@@ -61,7 +62,11 @@ class Rules:
 
     @functools.cached_property
     def starts(self) -> Starts:
-        return Starts(self.quantity.model, Draws(self.seed_for("starts"), _STATES))
+        return Starts(self.quantity.model, Draws(self.seed_for("starts"), self.states))
+
+    @property
+    def states(self) -> int:
+        return _STATES // 4 if self.quantity.model._calls_python else _STATES
 
     def exact_law(self, **variant: Any) -> Law | None:
         model = self.quantity.model
@@ -135,7 +140,9 @@ class Search:
 
     def _measure_units(self, nu_bar: float) -> tuple[float, float]:
         quantity, starts = self.rules.quantity, self.rules.starts
-        step = StepFinder(self._model, _STATES, self.rules.seed_for("steps")).find(nu_bar, 0.8).value
+        step = (
+            StepFinder(self._model, self.rules.states, self.rules.seed_for("steps")).find(nu_bar, 0.8).value
+        )
         if step == math.inf:
             raise ValueError(f"the model has no step too long at nu_bar={nu_bar:g}, and so no best one")
         integrator = integrator_for(self._model, StepSettings(nu_bar, 0.1 * step))

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from immp_core.custom.model import CustomModel
 from immp_core.ensemble import Ensemble
 from immp_core.methods import settings_with
 from immp_core.models.base import Model
 from immp_core.models.chains.base import Chain
+from immp_core.models.curved.base import CurvedModel
 from immp_core.racing.entrants import forces_per_step
 from immp_core.racing.samples import Quantity
 from immp_core.support import Floats, clock
@@ -53,5 +53,6 @@ def rough_seconds(model: Model, settings: dict[str, Any]) -> float:
     size, step = math.prod(model.shape), settings_with(settings)
     if isinstance(model, Chain):
         return 2e-9 * (size + 10)
-    evaluation = 3e-5 if isinstance(model, CustomModel) else 2e-8 * (size + 8) * (1 + size / 200)
+    rows = model._physics.shape().rows if isinstance(model, CurvedModel) else 0
+    evaluation = 3e-5 if model._calls_python else 2e-8 * (max(size, rows) + 8) * (1 + size / 200)
     return evaluation * (6 if step.nu_bar else 1) * step.substeps / forces_per_step(model, settings)

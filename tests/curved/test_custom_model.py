@@ -140,7 +140,10 @@ def test_ctrl_c_stops_a_run_between_two_steps():
             {"constraints": lambda _, q: (q[1] - np.sin(2 * q[0]), [-np.cos(2 * q[0]), 1])},
             r"Jacobian.*\[0, 0\]",
         ),
-        ({"constraints": lambda _, q: (q @ q + 1, 2 * q)}, "no point with ξ"),
+        (
+            {"constraints": lambda _, q: (q @ q + 1, 2 * q), "epsilon": 0, "__init__": object.__init__},
+            "no point with ξ",
+        ),
         ({"constraints": lambda _, q: (q[0], [1, 0, 0])}, "2 derivatives of each"),
         ({"record": lambda _, q: {"s": q[0]}}, "other than"),
         ({"masses": (1, 2, 3)}, "masses must be"),

@@ -206,7 +206,10 @@ def test_the_search_for_a_start_is_free_of_units(name, units, rows, origin):
         fast = {key: size * row for key, size, row in zip((s, r), rows, xi(*x), strict=True)}
         energy = s**2 + r**2 + (wall(allowed(x[0])) if allowed else 0)
         start, masses = np.add([0.9, 0.7, 0.4], origin) * units, np.divide([1, 2, 5], np.square(units))
-        return immp.SymbolicModel([a, b, c], fast, energy, masses=masses, start=start)._rest / units - origin
+        return (
+            immp.SymbolicModel([a, b, c], fast, energy, masses=masses, start=start, epsilon=0)._rest / units
+            - origin
+        )
 
     if verdict:
         with pytest.raises(ValueError, match=verdict):

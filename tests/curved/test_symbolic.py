@@ -191,7 +191,7 @@ def test_the_names_of_symbols_are_only_names():
 )
 def test_faults_are_named(changes, error, message):
     with pytest.raises(error, match=message):
-        ring(**changes)
+        ring(**changes | {"epsilon": 0})
 
 
 def test_the_example_in_the_manual():

@@ -7,14 +7,16 @@ import functools
 import math
 from collections import defaultdict
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
 from immp_core.custom.symbolic import graph
 from immp_core.custom.symbolic.generated import Routine, Source
 from immp_core.custom.symbolic.graph import ONE, TRUE, ZERO, Node, call
-from immp_core.kernels.rattle.physics import Shape
-from immp_core.support import Floats
+from immp_core.kernels.rattle.physics import Shape, dense_shape
+
+_Weights = dict[int, float]
 
 # The partial derivatives of each operation, from its value f and its arguments.
 _PARTIALS: dict[str, Callable[..., Sequence[Node]]] = {
@@ -82,6 +84,8 @@ def gradient(root: Node) -> dict[Node, Node]:
 
 def sparsity(columns: list[list[int]], size: int) -> tuple[Shape, tuple[int, ...]]:
     """Find the narrowest storage for a Jacobian whose rows have entries in the given columns."""
+    if len(columns) > size:
+        return dense_shape(size, len(columns)), (0,) * len(columns)
     width = max(row[-1] - row[0] + 1 for row in columns)
     firsts = tuple(min(row[0], size - width) for row in columns)
     pairs = [(i, j) for i in range(len(columns)) for j in range(i + 1)]
@@ -90,18 +94,27 @@ def sparsity(columns: list[list[int]], size: int) -> tuple[Shape, tuple[int, ...
     return Shape(size, len(columns), width, reach, padding), firsts
 
 
-def _mix(weights: Floats, terms: Sequence[Node]) -> Node:
-    return graph.add(*(terms[j] * float(weights[j]) for j in np.flatnonzero(weights).tolist()))
+def _roots(fast_mass: tuple[Any, ...]) -> list[list[_Weights]]:
+    """The rows of Lᵀ and of its inverse."""
+    if np.ndim(fast_mass) == 1:
+        return [[{i: mass**power} for i, mass in enumerate(fast_mass)] for power in (0.5, -0.5)]
+    root = np.linalg.cholesky(fast_mass).T
+    matrices = root, np.triu(np.linalg.inv(root))
+    return [[{j: x for j, x in enumerate(row) if x} for row in matrix.tolist()] for matrix in matrices]
 
 
-def _jacobian(xi: Sequence[Node], root: Floats) -> list[dict[int, Node]]:
+def _mix(weights: _Weights, terms: Sequence[Node]) -> Node:
+    return graph.add(*(terms[j] * weight for j, weight in weights.items()))
+
+
+def _jacobian(xi: Sequence[Node], root: list[_Weights]) -> list[dict[int, Node]]:
     """The rows of root · J, each keyed by column."""
     rows, plain = [], [gradient(row) for row in xi]
     for weights in root:
         terms = defaultdict(list)
-        for j in np.flatnonzero(weights):
+        for j, weight in weights.items():
             for variable, slope in plain[j].items():
-                terms[variable.value[1]].append(slope * float(weights[j]))
+                terms[variable.value[1]].append(slope * weight)
         rows.append({k: graph.add(*terms[k]) for k in sorted(terms)})
     return rows
 
@@ -113,12 +126,12 @@ def write_source(
     energy: Node,
     allowed: Node,
     observables: tuple[Node, ...],
-    fast_mass: tuple[tuple[float, ...], ...],
+    fast_mass: tuple[Any, ...],
 ) -> Source:
     """`size` is the length of q. The potential is `energy` where `allowed` holds, and infinite elsewhere."""
     q, s = [graph.entry("q", k) for k in range(size)], [graph.entry("s", i) for i in range(len(xi))]
-    root = np.linalg.cholesky(fast_mass).T.astype(float)
-    unmixed = {entry: _mix(row, s) for entry, row in zip(s, np.triu(np.linalg.inv(root)), strict=True)}
+    root, inverse = _roots(fast_mass)
+    unmixed = {entry: _mix(row, s) for entry, row in zip(s, inverse, strict=True)}
     energy, allowed, *recorded = graph.substitute([energy, allowed, *observables], unmixed)
 
     rows = _jacobian(xi, root)

@@ -8,13 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy
 
+from immp_core.custom.base import MOST_COORDINATES
 from immp_core.custom.symbolic.domain import allowed_region, declared_domain
 from immp_core.custom.symbolic.expressions import fingerprint, shown
 from immp_core.custom.symbolic.graph import TRUE, Node, entry
 from immp_core.custom.symbolic.translation import Translator, holds_infinity
 from immp_core.support import Floats, checks
 
-MOST_COORDINATES = 300
+MOST_ROWS = 5000
 RESERVED_NAMES = ("s", "weight", "time", "energy_error", "energy_drift", "positions")
 
 
@@ -33,12 +34,12 @@ class Formulas(NamedTuple):
 
 
 def check_formulas(coordinates: Any, fast: Any, potential: Any, observables: Any) -> Formulas:
-    q = _symbols("coordinates", coordinates)
+    q = _symbols("coordinates", coordinates, MOST_COORDINATES)
     if not isinstance(fast, Mapping):
         raise TypeError(
             f"fast must map each symbol s to its ξ(q), as in {{s: x**2 + y**2 - 1}}, not {shown(fast)}"
         )
-    s = _symbols("fast", fast.keys())
+    s = _symbols("fast", fast.keys(), MOST_ROWS)
     if shared := set(q) & set(s):
         raise ValueError(f"{_listed(shared)} cannot be both in coordinates and a key of fast")
     if twins := [name for name, count in Counter(symbol.name for symbol in q + s).items() if count > 1]:
@@ -66,9 +67,8 @@ def check_formulas(coordinates: Any, fast: Any, potential: Any, observables: Any
         raise ValueError(f"energy must depend on every key of fast, but lacks {_listed(unused)}")
     record = _default_record(q) if observables is None else _check_record(observables)
     values = tuple(read(f"record[{name!r}]", value, of_both) for name, value in record.items())
-    for symbol, row in zip(s, xi, strict=True):
-        if not row.inputs:
-            raise ValueError(f"the Jacobian of ξ is singular: fast[{symbol}] depends on no coordinate")
+    if not any(row.inputs for row in xi):
+        raise ValueError(f"the Jacobian of ξ is singular: fast[{s[0]}] depends on no coordinate")
     roles = {
         symbol: "{}[{}] {}".format(*node.value, domain)
         for (symbol, node), domain in zip(of_both.items(), domains, strict=True)
@@ -103,9 +103,15 @@ def check_masses(masses: Any, count: int) -> tuple[float, ...]:
     return tuple(np.broadcast_to(values, count).tolist())
 
 
-def check_fast_mass(fast_mass: Any, count: int) -> tuple[tuple[float, ...], ...]:
-    """Return M_z as a matrix, given a number, a diagonal or a matrix."""
+def check_fast_mass(fast_mass: Any, count: int) -> tuple[Any, ...]:
+    """Return M_z as a matrix, given a number, a diagonal or a matrix. Of many rows, return its diagonal."""
     matrix = _numbers("fast_mass", fast_mass)
+    if count > MOST_COORDINATES:
+        if matrix.shape not in ((), (count,)) or (matrix <= 0).any():
+            raise ValueError(
+                f"fast_mass must be one positive number, or {count:,}: so many rows take no matrix"
+            )
+        return tuple(np.broadcast_to(matrix, count).tolist())
     if matrix.shape in ((), (count,)):
         matrix = matrix * np.eye(count)
     if matrix.shape != (count, count):
@@ -137,7 +143,7 @@ def _numbers(name: str, value: Any) -> Floats:
     return checks.array(name, entries.tolist())
 
 
-def _symbols(name: str, given: Any) -> tuple[sympy.Symbol, ...]:
+def _symbols(name: str, given: Any, most: int) -> tuple[sympy.Symbol, ...]:
     if isinstance(given, sympy.Symbol):
         return (given,)
     ordered = isinstance(given, Iterable | sympy.MatrixBase) and not isinstance(given, set | frozenset)
@@ -146,8 +152,8 @@ def _symbols(name: str, given: Any) -> tuple[sympy.Symbol, ...]:
         raise TypeError(
             f"{name} must list SymPy symbols in order, as sympy.symbols('x y') does, not {given!r}"
         )
-    if not 1 <= len(symbols) <= MOST_COORDINATES:
-        raise ValueError(f"{name} must have from 1 to {MOST_COORDINATES} symbols, not {len(symbols)}")
+    if not 1 <= len(symbols) <= most:
+        raise ValueError(f"{name} must have from 1 to {most:,} symbols, not {len(symbols):,}")
     if repeated := [symbol for symbol, count in Counter(symbols).items() if count > 1]:
         raise ValueError(f"{name} repeats {_listed(repeated)}")
     return symbols

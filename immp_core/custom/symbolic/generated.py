@@ -10,14 +10,13 @@ import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import numpy as np
 from numba import types
 from numba.core.ccallback import CFunc
 from numba.extending import intrinsic
 
 from immp_core.compile.cache import KernelCache
 from immp_core.custom.symbolic.graph import COMPARISONS, FUNCTIONS, ZERO, Node, ordered
-from immp_core.kernels.rattle.physics import CalledPhysics, Shape
+from immp_core.kernels.rattle.physics import CalledPhysics, Shape, called_physics
 
 _INSTRUCTIONS = {"add": "fadd", "multiply": "fmul", "divide": "fdiv", "all": "and_", "any": "or_"}
 
@@ -132,4 +131,4 @@ def _compile(routine: Routine) -> Any:
 
 def compile_physics(source: Source) -> CalledPhysics:
     addresses = tuple(_compile(routine).address for routine in source.routines)
-    return CalledPhysics(source.shape, np.array(source.first_columns, dtype=np.int64), addresses)
+    return called_physics(source.shape, source.first_columns, addresses)

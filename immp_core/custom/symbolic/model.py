@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from immp_core.custom.burn_in import MOST_EPSILON, UserModel
+from immp_core.custom.base import MOST_EPSILON, UserModel
 from immp_core.support import checks
 from immp_core.support.arrays import Floats, State
 
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from immp_core.kernels.rattle.physics import CalledPhysics
 
 _PICKLE_VERSION = 2
+_MOST_DESCENTS = 4
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -31,14 +32,15 @@ class SymbolicModel(UserModel):
 
     Args:
         coordinates: The symbols of q, in order. One that is declared positive or the like stays so.
-        fast: A dict from each symbol of s to its ξ(q), so that s = ξ(q)/ε.
+        fast: A dict from each symbol of s to its ξ(q), so that s = ξ(q)/ε. For ε > 0 the rows may
+            be dependent, outnumber the coordinates, or never vanish together.
         energy: U(q, s). If ξ is scaled so that the stiff part is ½|s|², ν̄ is a time. `oo` is a wall.
         masses: One number, or one for each coordinate.
         fast_mass: M_z, as a number, a diagonal or a positive definite matrix.
         record: A dict from the names of observables to formulas in q and s; by default the coordinates.
             The first fast coordinate is always recorded, as "s". A coordinate with a name that a trace
             uses, such as "s" or "time", is recorded as "s_" or "time_".
-        start: A point near the surface ξ = 0, from which equilibrium starts are burnt in.
+        start: A point near the surface ξ = 0, or else of finite energy, from which starts are burnt in.
     """
 
     coordinates: Sequence[Any]
@@ -88,12 +90,25 @@ class SymbolicModel(UserModel):
 
         return check_formulas(self.coordinates, self.fast, self.energy, self.record)
 
-    @functools.cached_property
-    def _rest(self) -> Floats:
+    def _find_surface(self) -> Floats:
         from immp_core.custom.symbolic.regular_point import find_regular_point
 
         known = self.__dict__.get("_pickled_rest")
         return find_regular_point(self._formulas, self._masses, self.beta, self.start, known)
+
+    def _first_guess(self) -> Floats:
+        from immp_core.custom.symbolic.regular_point import first_guesses, shown_point
+
+        if (known := self.__dict__.get("_pickled_rest")) is not None:
+            return np.asarray(known)
+        guesses = first_guesses(self._formulas, self._masses, self.start)
+        allowed = guesses[np.isfinite(self._potential(guesses))][:_MOST_DESCENTS]
+        if not len(allowed):
+            raise ValueError(
+                f"energy is not finite at q = {shown_point(guesses[0])}: give a start at which it is. "
+                f"None could be taken from the surface ξ = 0, as {self._irregularity}"
+            )
+        return min(map(self._lowest, allowed), key=self.potential)
 
     @functools.cached_property
     def _source(self) -> "Source":
@@ -111,15 +126,18 @@ class SymbolicModel(UserModel):
     def _pilot_start(self, rigid: bool) -> State:
         from immp_core.custom.symbolic.regular_point import find_inner_point
 
+        if self._irregularity:
+            return super()._pilot_start(rigid)
         point = find_inner_point(self._formulas, self._masses, self.beta, self.epsilon, self._rest, rigid)
         q, s = np.split(point, self.shape)
-        return {"q": q, "s": s @ self._fast_root}
+        return {"q": q, "s": self._held(s)}
 
     def _find_jump(self, roots: Sequence[Any]) -> tuple[int, str] | None:
         from immp_core.custom.symbolic.jumps import find_jump
         from immp_core.custom.symbolic.regular_point import shown_point
 
-        jump = find_jump(roots, self._formulas, self._masses, self._rest)
+        rest = self._rest
+        jump = None if self._irregularity else find_jump(roots, self._formulas, self._masses, rest)
         return jump and (jump[0], shown_point(jump[1]))
 
     @functools.cached_property
@@ -152,7 +170,9 @@ class SymbolicModel(UserModel):
             "structure": self._formulas.fingerprint,
             "observables": list(self.observables),
             "masses": list(self.masses),
-            "fast_mass": [[i, j, x] for i, row in enumerate(self.fast_mass) for j, x in enumerate(row) if x],
+            "fast_mass": list(self.fast_mass)
+            if np.ndim(self.fast_mass) == 1
+            else [[i, j, x] for i, row in enumerate(self.fast_mass) for j, x in enumerate(row) if x],
             "beta": self.beta,
             "epsilon": self.epsilon,
         }
@@ -227,10 +247,12 @@ class SymbolicModel(UserModel):
 
     @functools.cached_property
     def _fast_root(self) -> Floats:
-        return np.linalg.cholesky(self.fast_mass)
+        return np.sqrt(self.fast_mass) if np.ndim(self.fast_mass) == 1 else np.linalg.cholesky(self.fast_mass)
 
     def _in_spreads(self, spreads: Floats) -> "SymbolicModel":
-        rescaled, root = object.__new__(SymbolicModel), self._fast_root / spreads
-        rescaled._set(**{field.name: getattr(self, field.name) for field in fields(self)})
-        rescaled._set(fast_mass=tuple(map(tuple, root @ root.T)), _formulas=self._formulas, _rest=self._rest)
-        return rescaled
+        root = self._fast_root / spreads
+        fast_mass = tuple((root**2).tolist()) if root.ndim == 1 else tuple(map(tuple, root @ root.T))
+        return self._changed("_source", "_physics", "_scales", "_fast_root", fast_mass=fast_mass)
+
+    def _with_masses(self, masses: Floats) -> "SymbolicModel":
+        return super()._with_masses(masses)._changed(masses=tuple(masses.tolist()))

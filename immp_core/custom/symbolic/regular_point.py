@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from immp_core.custom.descent import IrregularError, too_many_rows
 from immp_core.custom.symbolic import graph
 from immp_core.custom.symbolic.domain import side
 from immp_core.custom.symbolic.formulas import Formulas
@@ -22,6 +23,8 @@ def find_regular_point(
     formulas: Formulas, masses: Floats, beta: float, start: Sequence[float] | None, known: Floats | None
 ) -> Floats:
     """`known` is a point that was found earlier, to be kept if it will do."""
+    if len(formulas.s) > len(masses):
+        raise IrregularError(too_many_rows(len(formulas.s), len(masses)))
     search = _Search(formulas, masses)
     with np.errstate(all="ignore"):
         if known is not None and (found := search.attempt(known)) is not None:
@@ -39,6 +42,14 @@ def find_regular_point(
             if (found := search.attempt(guess)) is not None:
                 return found
         return search.run(first)
+
+
+def first_guesses(formulas: Formulas, masses: Floats, start: Sequence[float] | None) -> Floats:
+    """Points from which to descend, where there is no regular surface."""
+    if start is not None:
+        return _check_signs(formulas, np.array(start))[None]
+    sides = np.array([side(domain) for domain in formulas.domains[: len(masses)]], dtype=float)
+    return np.array(list(itertools.islice(_guesses(sides, masses), 40)))
 
 
 def find_inner_point(
@@ -99,11 +110,11 @@ class _Search:
             self._check_rank(first, on_surface=False)
             if (touching := surface.touches(first)) is not None:
                 self._check_rank(touching, on_surface=True)
-            raise ValueError(
+            raise IrregularError(
                 f"no point with ξ(q) = 0 was found from q = {shown_point(guess)}: give a start near one"
             )
         if (point := self._walls.leave(surface, point)) is None:
-            raise ValueError(
+            raise IrregularError(
                 f"no point with ξ(q) = 0 and s = 0 was found from q = {shown_point(guess)} that is outside "
                 "the energy's walls and has the signs that the symbols declare: give such a start, or "
                 "shift ξ so that s = 0 is allowed"
@@ -177,7 +188,7 @@ class _Search:
 
     def _refuse(self, culprits: Flags, fault: str, point: Floats) -> None:
         if culprits.any():
-            raise ValueError(
+            raise IrregularError(
                 f"the Jacobian of ξ is singular at q = {shown_point(point[: self._size])}: "
                 f"the gradients of {', '.join(self._names[culprits])} {fault}"
             )

@@ -1,15 +1,22 @@
-"""Banded Gram matrices: assembly, LU factors, solves, determinant and inverse, each O(rows)."""
+"""Banded Gram matrices: LU factors, solves, determinant and inverse, each linear in their order."""
 
 import math
 
 from immp_core.compile.decorators import inlined, subroutine
 from immp_core.compile.pointers import Pointer
-from immp_core.kernels.rattle.physics import Physics, Shape, sparse_row
+from immp_core.kernels.rattle.physics import Physics, Shape
 
 
 def band_length(shape: Shape) -> int:
     """Return how many numbers a banded matrix takes."""
-    return shape.rows * (2 * shape.reach + 1)
+    return min(shape.rows, shape.size) * (2 * shape.reach + 1)
+
+
+@inlined
+def _band(physics: Physics) -> tuple[int, int]:
+    """Return the order and the half bandwidth. Solves are in the smaller of the two spaces."""
+    size, rows, _, reach, _ = physics.shape()
+    return min(rows, size), reach
 
 
 @inlined
@@ -18,23 +25,14 @@ def band_row(matrix: Pointer, reach: int, row: int) -> Pointer:
     return matrix + (2 * row + 1) * reach
 
 
-@subroutine
-def factorize(physics: Physics, jacobian: Pointer, mobility: Pointer, shift: float, factors: Pointer) -> None:
-    """Write the LU factors of J (M⁻¹Jᵀ) + shift·I, with the reciprocals of the pivots on the diagonal.
+@inlined
+def decompose(physics: Physics, factors: Pointer) -> None:
+    """Replace a matrix by its LU factors, with the reciprocals of the pivots on the diagonal.
 
-    The two Jacobians may belong to different points, as in Newton's method. The matrix is positive
-    definite or close to such a one, so there is no pivoting: a breakdown yields NaN, and a rejection.
+    It is positive definite or close to such a one, so there is no pivoting: a breakdown yields NaN, and a
+    rejection.
     """
-    _, rows, width, reach, _ = physics.shape()
-    for i in range(rows):
-        gradient, first = sparse_row(physics, jacobian, i), physics.first_column(i)
-        row = band_row(factors, reach, i)
-        for j in range(max(i - reach, 0), min(i + reach + 1, rows)):
-            direction, entry = sparse_row(physics, mobility, j), 0.0
-            for k in range(width):
-                entry += gradient[first + k] * direction[first + k]
-            row[j] = entry
-        row[i] += shift
+    rows, reach = _band(physics)
     # Loops of fixed length unroll. Past the last column they touch only the band's unused corner.
     for i in range(rows):
         row = band_row(factors, reach, i)
@@ -50,7 +48,7 @@ def factorize(physics: Physics, jacobian: Pointer, mobility: Pointer, shift: flo
 @subroutine
 def solve(physics: Physics, factors: Pointer, x: Pointer) -> None:
     """Replace x by A⁻¹x."""
-    _, rows, _, reach, _ = physics.shape()
+    rows, reach = _band(physics)
     for i in range(1, rows):
         row, value = band_row(factors, reach, i), x[i]
         for left in range(reach, 0, -1):
@@ -68,7 +66,7 @@ def solve(physics: Physics, factors: Pointer, x: Pointer) -> None:
 @subroutine
 def log_determinant(physics: Physics, factors: Pointer) -> float:
     """Return ln det A, taking a logarithm only when the product of the pivots threatens to overflow."""
-    _, rows, _, reach, _ = physics.shape()
+    rows, reach = _band(physics)
     total, product = 0.0, 1.0
     for i in range(rows):
         product *= band_row(factors, reach, i)[i]
@@ -81,7 +79,7 @@ def log_determinant(physics: Physics, factors: Pointer) -> float:
 @subroutine
 def invert_in_band(physics: Physics, factors: Pointer, inverse: Pointer) -> None:
     """Write the entries of A⁻¹ that lie in the band of the symmetric A (Takahashi's recurrence)."""
-    _, rows, _, reach, _ = physics.shape()
+    rows, reach = _band(physics)
     for i in range(rows - 1, -1, -1):
         high = min(i + reach + 1, rows)
         for j in range(high - 1, i - 1, -1):

@@ -4,7 +4,10 @@ A model's physics is a NamedTuple of numbers with the methods of `Physics`. Numb
 once for each such class, so a method call costs nothing and the result can be cached on disk.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple, Protocol
+
+import numpy as np
 
 from immp_core.compile.decorators import compile_method, inlined
 from immp_core.compile.pointers import Pointer, call
@@ -19,6 +22,15 @@ class Shape(NamedTuple):
     width: int  # row i is zero outside the `width` columns from `first_column(i)`
     reach: int  # rows further apart than this share no coordinate: the half bandwidth of J Jᵀ
     padding: int  # the greatest distance between the first columns of two rows within reach
+
+
+def dense_shape(size: int, rows: int) -> Shape:
+    """Every row of J in full. With more rows than columns, `reach` is the half bandwidth of JᵀJ."""
+    return Shape(size, rows, size, min(size, rows) - 1, 0)
+
+
+class Tall:
+    """A base for physics with more rows than coordinates, and a `dense_shape`: see tall.py."""
 
 
 class Physics(Protocol):
@@ -65,6 +77,15 @@ class CalledPhysics(NamedTuple):
 
     def observe(self, q: Pointer, s: Pointer, values: Pointer) -> None:
         call(self.addresses[3], (q, s, values))
+
+
+class TallCalledPhysics(CalledPhysics, Tall):
+    pass
+
+
+def called_physics(shape: Shape, first_columns: Sequence[int], addresses: Sequence[int]) -> CalledPhysics:
+    kind = TallCalledPhysics if shape.rows > shape.size else CalledPhysics
+    return kind(shape, np.array(first_columns, dtype=np.int64), tuple(addresses))
 
 
 @inlined

@@ -8,11 +8,12 @@ under the constraints ξ(q) = ε s and J v = ε u. With a penalty nothing divide
 
 import math
 
-from immp_core.compile.decorators import inlined, section, subroutine
+from immp_core.compile.decorators import inlined, replaced_for, section, subroutine
 from immp_core.compile.pointers import Pointer, keep_single_copy
-from immp_core.kernels.rattle.gram import band_row, factorize, invert_in_band, log_determinant, solve
+from immp_core.kernels.rattle import tall
+from immp_core.kernels.rattle.gram import band_row, decompose, invert_in_band, log_determinant, solve
 from immp_core.kernels.rattle.phase_space import Point, Scheme, Workspace
-from immp_core.kernels.rattle.physics import Physics, sparse_row
+from immp_core.kernels.rattle.physics import Physics, Tall, sparse_row
 
 NEWTON_ITERATIONS = 30
 # Newton stops after correcting a miss of this share of a thermal step; the error left is about its square.
@@ -61,13 +62,25 @@ def retraces(
     # Forwards, it takes one more iteration to notice that the root has been reached.
     for _ in range(NEWTON_ITERATIONS - 1):
         _correct(physics, scheme, work, end, back)
-        gap = 0.0
+        gap = 2.0 * _penalized_gap(physics, scheme, start, back)
         for k in range(shape.size):
             miss = abs(back.q[k] - start.q[k]) - ROUNDING * abs(start.q[k])
             gap += work.mass[k] * miss * (miss + abs(miss))  # twice the square, and 0 for noise
         if gap <= 2.0 * allowed:
             return True
     return False
+
+
+@replaced_for(Tall, tall.penalized_gap)
+def _penalized_gap(physics: Physics, scheme: Scheme, start: Point, back: Point) -> float:
+    """Return δqᵀ(M_ν − M)δq where it is needed. Beside a surface, M alone tells two roots apart."""
+    return 0.0
+
+
+@replaced_for(Tall, tall.row_mobility)
+def _row_mobility(physics: Physics, point: Point, row: int) -> float:
+    """Return the part of Aᵢᵢ that M gives to a row's thermal step."""
+    return point.gram[row]
 
 
 @section
@@ -81,9 +94,9 @@ def _land(physics: Physics, scheme: Scheme, work: Workspace, start: Point, end: 
     squared_step = scheme.dt**2 * min(1.0 / scheme.beta, _twice_kinetic(physics, scheme, work, end))
     work.squared_step[0] = squared_step
     for i in range(rows):
-        heavy = 0.0 < shift < NEWTON_TOLERANCE**2 * start.gram[i]
-        share = _FINE_TOLERANCE if heavy else NEWTON_TOLERANCE
-        work.allowed[i] = share**2 * squared_step * (start.gram[i] + shift) + start.rounding[i] ** 2
+        gram = _row_mobility(physics, start, i)
+        share = _FINE_TOLERANCE if 0.0 < shift < NEWTON_TOLERANCE**2 * gram else NEWTON_TOLERANCE
+        work.allowed[i] = share**2 * squared_step * (gram + shift) + start.rounding[i] ** 2
     for _ in range(NEWTON_ITERATIONS):
         _correct(physics, scheme, work, start, end)
         landed = True
@@ -105,9 +118,24 @@ def _correct(physics: Physics, scheme: Scheme, work: Workspace, start: Point, en
         work.miss[i] = miss = end.xi[i] - scheme.epsilon * end.s[i]
         work.impulse[i] = miss * rate
     factorize(physics, end.jacobian, start.mobility, _shift(scheme), work.band)
-    solve(physics, work.band, work.impulse)
-    _push(physics, work.impulse, start.mobility, scheme.epsilon * scheme.fast_mobility, end)
+    _constrain(physics, scheme, work, work.band, start.mobility, 1.0, end)
     drift(physics, scheme, start, end)
+
+
+@replaced_for(Tall, tall.factorize)
+def factorize(physics: Physics, jacobian: Pointer, mobility: Pointer, shift: float, factors: Pointer) -> None:
+    """Write the factors of J (M⁻¹Jᵀ) + shift·I. In Newton's method the two belong to different points."""
+    _, rows, width, reach, _ = physics.shape()
+    for i in range(rows):
+        gradient, first = sparse_row(physics, jacobian, i), physics.first_column(i)
+        row = band_row(factors, reach, i)
+        for j in range(max(i - reach, 0), min(i + reach + 1, rows)):
+            direction, entry = sparse_row(physics, mobility, j), 0.0
+            for k in range(width):
+                entry += gradient[first + k] * direction[first + k]
+            row[j] = entry
+        row[i] += shift
+    decompose(physics, factors)
 
 
 @inlined
@@ -138,15 +166,25 @@ def drift(physics: Physics, scheme: Scheme, start: Point, end: Point) -> None:
         end.s[i] = start.s[i] + scheme.dt * end.u[i]
 
 
-@inlined
-def _push(physics: Physics, impulse: Pointer, mobility: Pointer, fast_response: float, point: Point) -> None:
-    """Apply the constraint impulses λ: v −= M⁻¹Jᵀλ and u += fast_response·λ."""
-    shape = physics.shape()
+@replaced_for(Tall, tall.constrain)
+def _constrain(
+    physics: Physics,
+    scheme: Scheme,
+    work: Workspace,
+    factors: Pointer,
+    mobility: Pointer,
+    weight: float,
+    point: Point,
+) -> None:
+    """Take `work.impulse` off J v − ε u, by the impulses λ in v −= M⁻¹Jᵀλ and u += weight·ελ/ν̄²."""
+    shape, response = physics.shape(), weight * scheme.epsilon * scheme.fast_mobility
+    solve(physics, factors, work.impulse)
     for i in range(shape.rows):
-        direction, first, strength = sparse_row(physics, mobility, i), physics.first_column(i), impulse[i]
+        direction, first = sparse_row(physics, mobility, i), physics.first_column(i)
+        strength = work.impulse[i]
         for k in range(shape.width):
             point.v[first + k] -= strength * direction[first + k]
-        point.u[i] += fast_response * strength
+        point.u[i] += response * strength
 
 
 @subroutine
@@ -156,8 +194,7 @@ def project_velocities(
     """Restore J v = ε u, given the factors of J M⁻¹ Jᵀ + weight·(ε/ν̄)² I."""
     for i in range(physics.shape().rows):
         work.impulse[i] = _rate(physics, point, i) - scheme.epsilon * point.u[i]
-    solve(physics, factors, work.impulse)
-    _push(physics, work.impulse, point.mobility, weight * scheme.epsilon * scheme.fast_mobility, point)
+    _constrain(physics, scheme, work, factors, point.mobility, weight, point)
 
 
 @inlined
@@ -203,7 +240,8 @@ def evaluate(physics: Physics, scheme: Scheme, work: Workspace, point: Point) ->
     factorize(physics, point.jacobian, point.mobility, _shift(scheme), point.factors)
     point.log_det[0] = log_determinant(physics, point.factors)
     if scheme.fixman_force:
-        _add_fixman_gradient(physics, scheme, work, point)
+        _fixman_directions(physics, scheme, work, point)
+        physics.add_curvature(point.q, work.directions, point.grad_q)
 
 
 @inlined
@@ -226,9 +264,9 @@ def _follows_q(scheme: Scheme, point: Point, row: int) -> bool:
     return not scheme.penalized or _shift(scheme) > _LIGHT * point.gram[row]
 
 
-@section
-def _add_fixman_gradient(physics: Physics, scheme: Scheme, work: Workspace, point: Point) -> None:
-    """Add ∇(1/2β) ln det A = Σᵢ Hess ξᵢ · dᵢ, where dᵢ = (1/β) Σⱼ (A⁻¹)ᵢⱼ M⁻¹∇ξⱼ.
+@replaced_for(Tall, tall.fixman_directions)
+def _fixman_directions(physics: Physics, scheme: Scheme, work: Workspace, point: Point) -> None:
+    """Write dᵢ = (1/β) Σⱼ (A⁻¹)ᵢⱼ M⁻¹∇ξⱼ, with which ∇(1/2β) ln det A = Σᵢ Hess ξᵢ · dᵢ.
 
     Hess ξᵢ vanishes outside the coordinates of ξᵢ, so only the band of A⁻¹ enters.
     """
@@ -244,7 +282,6 @@ def _add_fixman_gradient(physics: Physics, scheme: Scheme, work: Workspace, poin
             mobility, share = sparse_row(physics, point.mobility, j), temperature * inverse[j]
             for k in range(width):
                 direction[first + k] += share * mobility[first + k]
-    physics.add_curvature(point.q, work.directions, point.grad_q)
 
 
 @subroutine

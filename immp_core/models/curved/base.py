@@ -51,6 +51,18 @@ class CurvedModel(Model):
         """Whether U(q, s) = U(q, 0) + ½|s|², so that RESPA's inner steps need not evaluate U."""
         return False
 
+    @property
+    def _irregularity(self) -> str:
+        """Why ξ = 0 is no surface with independent gradients; empty if it is one."""
+        return ""
+
+    def _require_surface(self, setting: str) -> None:
+        if self._irregularity:
+            raise ValueError(
+                f"{setting} needs a regular surface ξ = 0, but {self._irregularity}. "
+                "Any ξ will do when epsilon is above 0 and nu_bar is finite"
+            )
+
     @functools.cached_property
     def _scales(self) -> Scales:
         """Measured, unless the model knows them."""
@@ -58,12 +70,21 @@ class CurvedModel(Model):
 
     @functools.cached_property
     def _fast_root(self) -> Floats | None:
-        """L in M_z = L Lᵀ, if M_z is not the identity. The physics and the states then hold Lᵀξ and Lᵀs."""
+        """L in M_z = L Lᵀ, or just its diagonal; None for I. The physics and the states hold Lᵀξ and Lᵀs."""
         return None
 
     @abstractmethod
     def _sample(self, draws: Draws, rigid: bool) -> State:
         """Equilibrium "q" and "s"; if `rigid`, given that s = 0."""
+
+    def _held(self, s: Floats) -> Floats:
+        """Rows of the user's s or u, as a state holds them."""
+        root = self._fast_root
+        return s if root is None else s * root if root.ndim == 1 else s @ root
+
+    def _unheld(self, s: Floats) -> Floats:
+        root = self._fast_root
+        return s if root is None else s / root if root.ndim == 1 else s @ np.linalg.inv(root)
 
     def _carry(self, old: Self, positions: State, draws: Draws, was_rigid: bool, rigid: bool) -> State | None:
         """Equilibrium positions close to those given for `old`, or None if the models are too unlike.
@@ -137,6 +158,8 @@ class CurvedModel(Model):
 
     def _modes(self, nu_bar: float, q: Floats | None) -> LocalModes:
         point = needs_positions(self, q)[None]
+        if plain_scheme(1.0, self.beta, nu_bar).rigid:
+            self._require_surface("nu_bar=inf")
         return LocalModes(
             self, nu_bar, point, constraints_at(self, point, "xi")[0] / (self.epsilon or math.inf)
         )

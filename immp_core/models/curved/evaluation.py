@@ -115,3 +115,12 @@ def nearest_on_surface(model: Evaluable, q: Floats, xi: Floats | float) -> Float
         q = q + move.reshape(q.shape)
     q[~on_surface(model, q, xi)] = np.nan
     return q
+
+
+def jacobian_at(model: Evaluable, q: Floats) -> Floats:
+    """Return J at one flat q as a plain matrix."""
+    physics, (stored,) = model._physics, constraints_at(model, q[None], "jacobian")[0]
+    size, rows, width, _, padding = physics.shape()
+    jacobian, firsts = np.zeros((rows, size)), np.array([[physics.first_column(i)] for i in range(rows)])
+    np.put_along_axis(jacobian, firsts + np.arange(width), stored[padding:].reshape(rows, -1)[:, :width], 1)
+    return jacobian

@@ -45,8 +45,16 @@ class LocalModes:
                 f"the model has {self._size:,} coordinates, and all frequencies are computed for at most "
                 f"{MOST_COORDINATES:,}: cfl_bound has no such limit"
             )
-        matrix = self._stiffness(np.eye(len(self._root_masses)))
+        order = len(self._root_masses)
+        basis = np.eye(order) if order <= 2 * self._size else self._tangent_basis()
+        matrix = self._stiffness(basis) @ basis.T
         return np.sqrt(np.linalg.eigvalsh(0.5 * (matrix + matrix.T)).clip(min=0))[-self._size :]
+
+    def _tangent_basis(self) -> Floats:
+        """Orthonormal rows, one for each coordinate, however many fast ones there are."""
+        directions = np.random.default_rng(0).normal(size=(self._size, len(self._root_masses)))
+        tangents = np.hstack(self._tangent(directions / self._root_masses)) * self._root_masses
+        return np.asarray(np.linalg.qr(tangents.T)[0].T, float)
 
     def top_frequency(self) -> float:
         if self._size < _LANCZOS_FROM:

@@ -1,0 +1,116 @@
+"""Finds a start and lengths for a model with any ξ, from values and first derivatives, in any units."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from immp_core.support import Floats
+
+_ITERATIONS, _IDLE_ITERATIONS, _IDLE_GAIN = 100, 3, 0.01
+_GROWTH = 4.0
+# In thermal widths of ξ. A coordinate that is straight for so long needs no longer length.
+_FAR, _CLEAR_OF_ZERO = 1e3, 8.0
+
+
+class IrregularError(ValueError):
+    """ξ = 0 is no surface with independent gradients."""
+
+
+class Objective(NamedTuple):
+    """A model at a flat q, with energies in kT and s in its thermal spreads. A failure gives NaN."""
+
+    potential: Callable[[Floats], float]
+    #: s, and after it the part of the potential that does not come by way of s.
+    parts: Callable[[Floats], Floats]
+    #: The potential's gradient, and the Jacobian of s.
+    slopes: Callable[[Floats], tuple[Floats, Floats]]
+
+
+def measure_lengths(objective: Objective, q: Floats) -> Floats:
+    """How far each coordinate moves before s bends or the soft energy changes, or else half its size."""
+    centre = objective.parts(q)
+
+    def length(axis: Floats, size: float) -> float:
+        move = 2.0**-21 * size or 1e-20
+        while move < 1e12 * max(size, 1.0):
+            behind, middle, ahead = objective.parts(q - move * axis), centre, objective.parts(q + move * axis)
+            if not np.isfinite(behind).all():
+                behind, middle, ahead = centre, ahead, objective.parts(q + 2 * move * axis)
+            elif not np.isfinite(ahead).all():
+                behind, middle, ahead = objective.parts(q - 2 * move * axis), behind, centre
+            change, bend = ahead - behind, ahead + behind - 2 * middle
+            swing = float(np.linalg.norm(change[:-1]))
+            straight = np.linalg.norm(bend[:-1]) < max(0.25 * swing, 0.5)
+            if not (straight and abs(bend[-1]) < 1 and abs(change[-1]) < 2):
+                return move / 2
+            # Many a function fails where a coordinate changes sign.
+            if move >= 0.5 * size and swing > (_CLEAR_OF_ZERO if move == 0.5 * size else _FAR):
+                return move
+            move *= _GROWTH
+        return max(size, 1.0)
+
+    return np.array([length(axis, abs(x)) for axis, x in zip(np.eye(len(q)), q, strict=True)])
+
+
+def descend(objective: Objective, q: Floats, lengths: Floats) -> Floats:
+    """Gauss–Newton steps in a trust region, to within a fraction of kT of a minimum or a valley's floor."""
+    energy, radius, idle = objective.potential(q), 1.0, 0
+    for _ in range(_ITERATIONS):
+        gradient, jacobian = (part * lengths for part in objective.slopes(q))
+        metric = jacobian.T @ jacobian
+        if not (np.isfinite(metric).all() and np.isfinite(gradient).all() and gradient.any()):
+            break
+        curvatures, axes = np.linalg.eigh(metric)
+        pulls = gradient @ axes
+        dampings = np.linalg.norm(pulls) / radius * 0.5 ** np.arange(100)
+        moves = pulls / (curvatures.clip(0) + dampings[:, None])
+        move = moves[max(np.count_nonzero(np.linalg.norm(moves, axis=1) <= radius) - 1, 0)]
+        trial = q - lengths * (axes @ move)
+        gain = energy - (reached := objective.potential(trial))
+        if gain > 0:
+            q, energy, radius, idle = trial, reached, 2 * radius, idle + 1 if gain < _IDLE_GAIN else 0
+        else:
+            radius = float(np.linalg.norm(move)) / 4
+        if idle == _IDLE_ITERATIONS or not radius > 1e-12:
+            break
+    return q
+
+
+def land_on_surface(
+    xi_and_jacobian: Callable[[Floats], tuple[Floats, Floats]],
+    q: Floats,
+    masses: Floats,
+    blur: Floats | float = 0.0,
+) -> Floats:
+    """Gauss–Newton steps to ξ = 0, in the metric of the masses and with rows of unit length.
+
+    Raises `IrregularError` unless they reach a point with independent gradients.
+    """
+    start, reach, first, least, idle = q, masses**-0.5, None, math.inf, 0
+    for _ in range(_ITERATIONS):
+        xi, jacobian = xi_and_jacobian(q)
+        if len(xi) > len(q):
+            raise IrregularError(too_many_rows(len(xi), len(q)))
+        lengths = np.linalg.norm(jacobian * reach, axis=1)
+        if not (np.isfinite(xi).all() and np.isfinite(lengths).all() and lengths.all()):
+            break
+        move, _, rank, _ = np.linalg.lstsq(jacobian * reach / lengths[:, None], -xi / lengths, rcond=1e-7)
+        first = np.abs(xi) if first is None else first
+        # A row that vanishes with its coordinates is blurred only by the rounding in the way there.
+        floor = 1e-13 * (first + np.abs(jacobian) @ np.abs(q)) + 1e-16 * lengths * np.linalg.norm((q - start) / reach)
+        if (np.abs(xi) <= floor + blur).all():
+            if rank < len(xi):
+                raise IrregularError("the gradients of ξ are linearly dependent where it vanishes")
+            return q + reach * move
+        gap = float(np.linalg.norm(xi / lengths))
+        least, idle = min(least, gap), 0 if gap < least else idle + 1
+        if idle > _IDLE_ITERATIONS:
+            break
+        q = q + reach * move
+    raise IrregularError("no point with ξ(q) = 0 and independent gradients was found from start")
+
+
+def too_many_rows(rows: int, size: int) -> str:
+    return f"ξ has more rows than q has coordinates, {rows:,} for {size}, so they are linearly dependent"

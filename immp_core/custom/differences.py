@@ -1,0 +1,61 @@
+"""Derivatives by central differences, and the noise in a function that limits them."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from immp_core.support import Floats
+
+Function = Callable[[Floats], Floats]
+
+# In the model's lengths. At this spacing a smooth function's fourth differences are below rounding.
+_NOISE_SPACING, _NOISE_POINTS = 1e-4, 9
+
+
+def slant(size: int) -> Floats:
+    """A fixed direction with no symmetry, along which no term of a derivative would vanish by chance."""
+    return np.cos(2.4 * np.arange(size) + 0.9) / 2 + 0.55
+
+
+def jacobian_by_differences(function: Function, q: Floats, steps: Floats) -> Floats:
+    """Beside a point where the function fails, the difference is one-sided."""
+    columns = []
+    for k, step in enumerate(np.maximum(steps, 1e-13 * np.abs(q)).tolist()):
+        ahead, behind = q.copy(), q.copy()
+        ahead[k] += step
+        behind[k] -= step
+        change = function(ahead) - function(behind)
+        if not math.isfinite(change.sum()):
+            ahead, behind = (ahead, q) if np.isfinite(function(ahead)).all() else (q, behind)
+            change = function(ahead) - function(behind)
+        columns.append(change / (ahead[k] - behind[k]))
+    return np.array(columns).T
+
+
+def curvature_by_differences(jacobian: Function, q: Floats, directions: Floats, steps: Floats) -> Floats:
+    """Σᵢ Hess ξᵢ · dᵢ, from two Jacobians for each row or for each coordinate, whichever are fewer."""
+    if len(directions) > len(q):
+        return jacobian_by_differences(lambda x: np.array([np.vdot(jacobian(x), directions)]), q, steps)[0]
+    total = np.zeros(len(q))
+    for row, direction in enumerate(directions):
+        if rate := np.abs(direction / steps).max():
+            total += (jacobian(q + direction / rate)[row] - jacobian(q - direction / rate)[row]) * rate / 2
+    return total
+
+
+def measure_noise(function: Function, q: Floats, lengths: Floats) -> Floats:
+    """The scatter of each value about a smooth curve, as from rounding or a solver's tolerance."""
+    for sign in (1, -1):
+        move = sign * _NOISE_SPACING * lengths * slant(len(q))
+        values = np.array([function(q + k * move) for k in range(_NOISE_POINTS)])
+        if np.isfinite(values).all():
+            return np.sqrt((np.diff(values, 4, axis=0) ** 2).mean(axis=0) / math.comb(8, 4))
+    return np.zeros(values.shape[1])
+
+
+def best_steps(function: Function, q: Floats, lengths: Floats, noise: Floats) -> Floats:
+    """Those that balance the error of a central difference against the noise."""
+    rough = jacobian_by_differences(function, q, 1e-2 * lengths)
+    swings = np.nan_to_num(np.linalg.norm(rough, axis=0) * lengths)
+    return lengths * np.cbrt(np.linalg.norm(noise) / np.maximum(swings, 1e-300)).clip(5e-6, 1e-2)

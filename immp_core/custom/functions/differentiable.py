@@ -1,0 +1,227 @@
+"""One of the user's functions with its derivatives. It remembers its values, so none is asked for twice."""
+
+import functools
+import math
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from immp_core.custom.differences import (
+    best_steps,
+    curvature_by_differences,
+    jacobian_by_differences,
+    measure_noise,
+    slant,
+)
+from immp_core.custom.functions import traced
+from immp_core.custom.functions.portable import Portable
+from immp_core.support import Floats
+
+MOST_ROWS = 10**6
+# What is remembered of the values alone, and of the points with derivatives, at which runs pause.
+_VALUE_BYTES, _POINT_BYTES, _MOST_POINTS = 2**21, 2**24, 4096
+# The mismatch that shows a wrong derivative, beyond the error of the differences that check it.
+_MISMATCH = 1e-3
+# What the module `math` says of an argument outside a function's domain.
+_DOMAIN_ERRORS = ("math domain error", "expected a ")
+
+
+def guarded(function: Callable[..., Any], *arguments: Any) -> Any:
+    """The function's result, or None if its arithmetic fails."""
+    try:
+        return function(*arguments)
+    except (ArithmeticError, np.linalg.LinAlgError):
+        return None
+    except ValueError as error:
+        if not str(error).startswith(_DOMAIN_ERRORS):
+            raise
+        return None
+
+
+def numbers_from(name: str, result: Any) -> Floats:
+    try:
+        values = np.asarray(result)
+    except ValueError:
+        raise ValueError(f"{name} must return a rectangular array of numbers") from None
+    if values.dtype.kind not in "fiub":
+        shown = f"an array of {values.dtype.name}" if values.ndim else type(result).__name__
+        raise TypeError(f"{name} must return real numbers, not {shown}")
+    return values.astype(float)
+
+
+@dataclass(eq=False)
+class Differentiable(Portable):
+    """`weight`·(`function` − `offset`) of a flat q. It is NaN where `within` is not finite."""
+
+    name: str
+    function: Callable[[Floats], Any]
+    derivative_name: str
+    derivative: Callable[[Floats], Any] | None
+    shape: tuple[int, ...]
+    offset: Any = 0.0
+    weight: Any = 1.0
+    within: "Differentiable | None" = None
+    #: The rest is found by `begin`, `calibrate` and `choose`.
+    result_shape: tuple[int, ...] = ()
+    in_jax: bool = False
+    source: str = "differences"
+    has_curvature: bool = False
+    steps: Any = None
+    noise: Any = None
+    traced_at: Any = None
+
+    def begin(self, q: Floats) -> Floats:
+        """The first call, in which nothing is forgiven."""
+        with traced.double_precision():
+            result = self.function(q.reshape(self.shape).copy())
+        values = numbers_from(self.name, result)
+        if not 0 < values.size <= MOST_ROWS:
+            raise ValueError(f"{self.name} must return from 1 to {MOST_ROWS:,} numbers, not {values.size:,}")
+        self.result_shape, self.in_jax = values.shape, traced.is_from_jax(result)
+        self._prepare()
+        self._first: tuple[bytes, Any] = q.tobytes(), values.ravel()
+        return values
+
+    def _prepare(self) -> None:
+        self.rows, size = math.prod(self.result_shape), math.prod(self.shape)
+        # Few solvers may be called by two threads at once.
+        self._lock = threading.RLock()
+        self._first = b"", None
+        self._call: Callable[[Floats], Any] = self.function
+        self._traced_jacobian: Any = None
+        self._traced_curvature: Any = None
+        self._affine = np.ndim(self.offset) or self.weight != 1
+        values = min(max(_VALUE_BYTES // (8 * (self.rows + size)), 4 * size + 64), _MOST_POINTS)
+        points = min(max(_POINT_BYTES // (8 * self.rows * (size + 1)), 4), _MOST_POINTS)
+        self._value = functools.lru_cache(values)(self._find_value)
+        self._both = functools.lru_cache(points)(self._find_both)
+
+    def _restored(self) -> None:
+        self._prepare()
+        if self.in_jax and not traced.is_usable():
+            raise RuntimeError(
+                f"{self.name} needs JAX, which is missing here or cannot run after a fork: give the "
+                'executor mp_context=multiprocessing.get_context("spawn")'
+            )
+        if self.source == "JAX" and traced.is_usable():
+            self._trace(self.traced_at)
+
+    def value(self, q: Floats) -> Floats:
+        return self._value(q.tobytes())
+
+    def with_jacobian(self, q: Floats) -> tuple[Floats, Floats]:
+        return self._both(q.tobytes())
+
+    def curvature(self, q: Floats, directions: Floats) -> Floats:
+        """Σᵢ Hess fᵢ · dᵢ over the rows of `directions`."""
+        if self._traced_curvature:
+            return np.asarray(self._traced_curvature(q, directions * np.reshape(self.weight, (-1, 1))))
+        # Differences of differences are noisier, and so take longer steps.
+        steps = self.steps * (20 if self.source == "differences" else 1)
+        return curvature_by_differences(lambda x: self.with_jacobian(x)[1], q, directions, steps)
+
+    def _ask(self, name: str, function: Callable[[Floats], Any], key: bytes) -> Floats | None:
+        q = np.frombuffer(bytearray(key)).reshape(self.shape)
+        with self._lock:
+            # A derivative may be in JAX where its function is not, and shows that when it is checked.
+            if self.in_jax or (function is self.derivative and self.source != "given"):
+                with traced.double_precision():
+                    result = guarded(function, q)
+                self.in_jax |= traced.is_from_jax(result)
+            else:
+                result = guarded(function, q)
+        return None if result is None else numbers_from(name, result)
+
+    def _find_value(self, key: bytes) -> Floats:
+        if self.within and not math.isfinite(self.within._value(key)[0]):
+            return np.full(self.rows, np.nan)
+        values = self._first[1] if key == self._first[0] else self._ask(self.name, self._call, key)
+        # SciPy's `solve_ivp` tells of a failure by stopping short.
+        if values is None or values.size < self.rows:
+            return np.full(self.rows, np.nan)
+        if values.size > self.rows:
+            raise ValueError(
+                f"{self.name} returned {self.rows:,} numbers at the start, and now {values.size:,}"
+            )
+        return (values.ravel() - self.offset) * self.weight if self._affine else values.ravel()
+
+    def _find_both(self, key: bytes) -> tuple[Floats, Floats]:
+        q, value = np.frombuffer(key), self._value(key)
+        if not math.isfinite(value.sum()):
+            return value, np.full((self.rows, len(q)), np.nan)
+        if self.derivative:
+            jacobian = self._given(key, len(q))
+        elif self._traced_jacobian:
+            jacobian = self._traced_jacobian(q)
+        else:
+            return value, jacobian_by_differences(self.value, q, self.steps)
+        return value, jacobian * np.reshape(self.weight, (-1, 1)) if self._affine else jacobian
+
+    def _given(self, key: bytes, size: int) -> Floats:
+        assert self.derivative
+        if (found := self._ask(self.derivative_name, self.derivative, key)) is None:
+            return np.full((self.rows, size), np.nan)
+        if found.size != self.rows * size or (found.shape == (size, self.rows) and 1 < size != self.rows > 1):
+            raise ValueError(
+                f"{self.derivative_name} must return the shape {self.result_shape + self.shape}, with an "
+                f"entry for each value of {self.name} and each coordinate, not {found.shape}"
+            )
+        return found.reshape(self.rows, size)
+
+    def calibrate(self, q: Floats, lengths: Floats) -> None:
+        """Measure the noise near q, and choose the steps of differences."""
+        self.noise = measure_noise(self.value, q, lengths)
+        self.steps = best_steps(self.value, q, lengths, self.noise)
+        if self.source == "differences":
+            self._both.cache_clear()
+
+    def choose(self, q: Floats, lengths: Floats, try_jax: bool, curvature: bool) -> None:
+        """Take the derivative that was given, or else JAX's, and check it; or else keep to differences."""
+        if self.derivative:
+            if fault := self._fault(q, lengths):
+                raise ValueError(f"{self.derivative_name} is not the derivative of {self.name}: {fault}")
+            self.source = "given"
+        elif try_jax and traced.is_usable():
+            self.has_curvature = curvature
+            self._trace(q)
+            if self._traced_jacobian and not self._fault(q, lengths):
+                self.source = "JAX"
+            else:
+                self._traced_jacobian = self._traced_curvature = None
+                self._both.cache_clear()
+            self.has_curvature = self._traced_curvature is not None
+
+    def _trace(self, q: Floats) -> None:
+        found = traced.Traced(self.function, q, self.shape, self.rows)
+        self._traced_jacobian, self.traced_at = found.jacobian, q
+        if found.jacobian and self.has_curvature:
+            self._traced_curvature = found.curvature()
+        if found.jacobian and self.in_jax:
+            self._call = found.value() or self.function
+
+    def near(self, q: Floats, lengths: Floats) -> Floats:
+        """A point beside q with no symmetry, if the function is finite there."""
+        beside = (q + share * lengths * slant(len(q)) for share in (0.1, -0.1, 1e-3, -1e-3))
+        return next((point for point in beside if np.isfinite(self.value(point)).all()), q)
+
+    def differences(self, q: Floats) -> tuple[Floats, Floats]:
+        """The Jacobian by differences, and an estimate of each entry's error."""
+        found, coarser = (jacobian_by_differences(self.value, q, k * self.steps) for k in (1, 2.3))
+        return found, np.abs(found - coarser) + self.noise[:, None] / self.steps
+
+    def _fault(self, start: Floats, lengths: Floats) -> str:
+        given = self.with_jacobian(q := self.near(start, lengths))[1]
+        found, error = self.differences(q)
+        sizes = np.abs(found * lengths)
+        scale = np.minimum(sizes.max(axis=1, keepdims=True), sizes.max(axis=0)) + 1e-5 * sizes.max()
+        allowed = _MISMATCH * scale / lengths + 10 * error + 1e-8 / lengths * np.abs(self.value(q))[:, None]
+        if not (wrong := ~(np.abs(given - found) <= allowed) & np.isfinite(found)).any():
+            return ""
+        i, k = np.argwhere(wrong)[0]
+        ours, theirs = (x[i, k] / np.broadcast_to(self.weight, self.rows)[i] for x in (given, found))
+        place = np.array2string(q, precision=4, separator=", ", threshold=8)
+        entry = f"[{i}, {k}]" if self.result_shape else f"[{k}]"
+        return f"at q = {place}, entry {entry} is {ours:.6g}, and differences give {theirs:.6g}"
