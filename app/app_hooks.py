@@ -3,14 +3,22 @@
 import sys
 from pathlib import Path
 
+from immp_app.jobs.hosts import hosts
+from immp_app.own.files import listed_files
 from immp_app.server.gate import install_gate, token_contents
 from immp_app.server.names import listed_names
 from immp_app.support.limits import limits
 
 process_request = token_contents
 
+
+def on_server_loaded(_context: object) -> None:
+    hosts()
+
+
 try:
     limits()
+    listed_files()
     install_gate(f"/{Path(__file__).parent.name}", listed_names() or None)
 except ValueError as error:
     sys.exit(f"panel serve: {error}")

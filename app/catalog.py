@@ -50,13 +50,26 @@ class Plane:
 
 
 @dataclass(frozen=True)
+class Cloud:
+    """The picture of any model: its samples on two axes, each an observable or a coordinate."""
+
+    #: The likely values of all that can be on an axis.
+    ends: Mapping[str, tuple[float, float]]
+    #: The names of the first entries of q.
+    coordinates: tuple[str, ...]
+    #: Whether q is a point in the plane, under which the landscape can be drawn.
+    is_plane: bool
+    title: str = "The samples"
+    about: str = ""
+    #: For a fit, the labels of the axes of its data.
+    data_labels: tuple[str, str] = ("x", "data")
+
+
+@dataclass(frozen=True)
 class Entry:
     """One model. `defaults`, `spans` and `hints` override what `Settings` declares."""
 
     family: ClassVar[str]
-    #: The settings that its family has beside the model's `arguments`, and the titles of its plots.
-    options: ClassVar[tuple[str, ...]]
-    plots: ClassVar[Mapping[str, str]]
     #: The plot of an embed that names none.
     embedded: ClassVar[str]
 
@@ -64,7 +77,10 @@ class Entry:
     build: Callable[..., immp.Model]
     arguments: tuple[str, ...]
     observables: tuple[Observable, ...]
-    picture: BallAndStick | Plane | None = None
+    picture: BallAndStick | Plane | Cloud | None = None
+    #: The settings that it has beside the model's `arguments`, and the titles of its plots.
+    options: tuple[str, ...] = ()
+    plots: Mapping[str, str] = field(default_factory=dict)
     defaults: Mapping[str, Any] = field(default_factory=dict)
     spans: Mapping[str, Span] = field(default_factory=dict)
     hints: Mapping[str, str] = field(default_factory=dict)
@@ -82,33 +98,105 @@ class Entry:
     def model(self, values: Mapping[str, Any]) -> immp.Model:
         return self.build(**{name: values[name] for name in self.arguments})
 
+    def made(self, model: immp.Model) -> bool:
+        return self.build is type(model)
 
+    def step_cost(self, model: immp.Model) -> int:
+        """Roughly, in steps of one particle of a chain; it sizes batches of copies."""
+        return 12 * math.prod(model.shape)
+
+    def starts(self, model: immp.Model, count: int, seed: int) -> Floats | None:
+        """Equilibrium positions for a batch of copies, if those are not to be drawn afresh."""
+        return None
+
+    def explain(self, error: Exception) -> str:
+        """What a visitor may be told of an error, as a sentence; by default nothing."""
+        return ""
+
+    def code(self, model: immp.Model) -> str:
+        """Python that makes the model, given `imports`."""
+        return f"immp.{model!r}" if hasattr(immp, type(model).__name__) else repr(model)
+
+    def imports(self, model: immp.Model) -> str:
+        kind = type(model)
+        return "" if hasattr(immp, kind.__name__) else f"from {kind.__module__} import {kind.__name__}\n"
+
+
+_CHAIN_PLOTS = {
+    "springs": "Beads and springs",
+    "profile": "Chain profile",
+    "drift": "Energy drift",
+    "spectrum": "CFL bound",
+    "acceptance": "Acceptance rate",
+    "map": "Stability map",
+    "modes": "Energy in each mode",
+    "length": "Length",
+    "midpoint": "Midpoint",
+}
+_CURVED_PLOTS = {
+    "system": "The system",
+    "histogram": "Histogram",
+    "acceptance": "Acceptance rate",
+    "ratio": "Ratio to the exact law",
+    "fast": "Fast coordinate",
+    "drift": "Energy drift",
+    "outcomes": "Rejections by cause",
+}
+SAMPLED_PLOTS = {
+    "system": "The samples",
+    "fit": "The fit",
+    "histogram": "Histogram",
+    "trace": "Trace",
+    "acceptance": "Acceptance rate",
+    "drift": "Energy drift",
+    "outcomes": "Rejections by cause",
+}
+#: The settings that name what a `SampledEntry` shows.
+PICKERS = ("x_axis", "y_axis", "observable")
+
+
+@dataclass(frozen=True)
 class ChainEntry(Entry):
-    family, options, embedded = "Chain", ("twin", "magnify", "start"), "profile"
-    plots: ClassVar = {
-        "springs": "Beads and springs",
-        "profile": "Chain profile",
-        "drift": "Energy drift",
-        "spectrum": "CFL bound",
-        "acceptance": "Acceptance rate",
-        "map": "Stability map",
-        "modes": "Energy in each mode",
-        "length": "Length",
-        "midpoint": "Midpoint",
-    }
+    family, embedded = "Chain", "profile"
+    options: tuple[str, ...] = ("twin", "magnify", "start")
+    plots: Mapping[str, str] = field(default_factory=_CHAIN_PLOTS.copy)
+
+    def step_cost(self, model: immp.Model) -> int:
+        return math.prod(model.shape)
 
 
+@dataclass(frozen=True)
 class CurvedEntry(Entry):
-    family, options, embedded = "Geometry", ("fixman",), "system"
-    plots: ClassVar = {
-        "system": "The system",
-        "histogram": "Histogram",
-        "acceptance": "Acceptance rate",
-        "ratio": "Ratio to the exact law",
-        "fast": "Fast coordinate",
-        "drift": "Energy drift",
-        "outcomes": "Rejections by cause",
-    }
+    family, embedded = "Geometry", "system"
+    options: tuple[str, ...] = ("fixman",)
+    plots: Mapping[str, str] = field(default_factory=_CURVED_PLOTS.copy)
+
+
+@dataclass(frozen=True)
+class SampledEntry(Entry):
+    """A model that is shown by its samples. If it has the plot "fit", it is read like a `Posterior`."""
+
+    family, embedded = "Geometry", "system"
+    picture: Cloud = field(kw_only=True)
+    options: tuple[str, ...] = ("fixman", "observable")
+    plots: Mapping[str, str] = field(default_factory=SAMPLED_PLOTS.copy)
+    #: What the status adds about it.
+    caution: str = ""
+
+    def choices(self, picker: str) -> tuple[str, ...]:
+        return (
+            tuple(each.name for each in self.observables)
+            if picker == "observable"
+            else tuple(self.picture.ends)
+        )
+
+    def axes(self, values: Mapping[str, Any]) -> tuple[str, str]:
+        across, up = (values.get(name, self.defaults.get(name)) for name in PICKERS[:2])
+        return (
+            (across, up)
+            if "x_axis" in self.options
+            else (self.picture.coordinates[0], self.picture.coordinates[1])
+        )
 
 
 def _presets(nu_bar: float, epsilon: float, dt: float, verlet_dt: float) -> dict[str, dict[str, float]]:
@@ -233,14 +321,50 @@ CATALOG: dict[str, Entry] = {
         presets=_presets(0.1, 1.0, 0.02, verlet_dt=0.002),
         time_unit="ps",
     ),
+    "discharge": SampledEntry(
+        "A fit to data",
+        immp.Discharge,
+        ("epsilon",),
+        (
+            Observable("resistance", "Resistance", "resistance R", "$R$"),
+            Observable("capacitance", "Capacitance", "capacitance C", "$C$"),
+        ),
+        picture=Cloud(
+            {"resistance": (0.2, 2.6), "capacitance": (0.2, 2.6)},
+            ("resistance", "capacitance"),
+            is_plane=True,
+            title="Circuits that fit",
+            about=(
+                r"A capacitor discharges through a resistor, as $e^{-t/RC}$. The readings fix only $RC$, so "
+                r"the likely pairs lie along a curve, and the noise $\epsilon$ sets how close to it. "
+            ),
+            data_labels=("time t", "voltage"),
+        ),
+        defaults={"nu_bar": 0.2, "epsilon": 0.02, "dt": 0.1, "gamma": 1.0, "observable": "resistance"},
+        spans={"nu_bar": Span(1e-3, 10, also=(0,)), "epsilon": Span(1e-4, 0.3)},
+        hints={
+            "nu_bar": "Added mass: 0 is Verlet.",
+            "epsilon": "The noise of the data: less is stiffer.",
+            "lanes": "A fit to readings with a noise of 0.01.",
+        },
+        presets={
+            "No penalty": {"nu_bar": 0, "epsilon": 0.02, "dt": 0.012},
+            "IMMP": {"nu_bar": 0.2, "epsilon": 0.02, "dt": 0.1},
+            "Precise data": {"nu_bar": 0.2, "epsilon": 0.001, "dt": 0.1},
+        },
+        raced={"epsilon": 0.01},
+    ),
 }
 
 # Settings that only some models have.
-SPECIFIC = frozenset(name for entry in CATALOG.values() for name in (*entry.arguments, *entry.options))
+SPECIFIC = frozenset(
+    name for entry in CATALOG.values() for name in (*entry.arguments, *entry.options, *PICKERS)
+)
 
 
 def entry_of(model: immp.Model) -> Entry:
-    return next(entry for entry in CATALOG.values() if entry.build is type(model))
+    """The last is asked first, since a user's model may be of a built-in class."""
+    return next(entry for entry in list(CATALOG.values())[::-1] if entry.made(model))
 
 
 def models_where(test: Callable[[Entry], bool]) -> tuple[str, ...]:

@@ -7,7 +7,7 @@ x-replica: &replica
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]
   restart: unless-stopped
-  # For the files that IMMP_SETTINGS, IMMP_LESSONS and PANEL_BASIC_AUTH name, as /class/NAME.
+  # For the files that IMMP_SETTINGS, IMMP_LESSONS, IMMP_MODELS and PANEL_BASIC_AUTH name, as /class/NAME.
   volumes:
     - ./class:/class:ro
   # A name with no value is passed on from your own environment, and stays unset if it is unset there.
@@ -27,6 +27,7 @@ x-replica: &replica
     - IMMP_TIMEOUT_SECONDS
     - IMMP_SETTINGS
     - IMMP_LESSONS
+    - IMMP_MODELS
     - PANEL_BASIC_AUTH
     - PANEL_COOKIE_SECRET
     - PANEL_COOKIE_PATH

@@ -35,6 +35,13 @@ def declare(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--show", action="store_true", help="open a browser")
     parser.add_argument("--settings", metavar="FILE", help=f"a saved setting to start from [{FILE_VARIABLE}]")
     parser.add_argument("--lessons", metavar="DIR", help=f"a folder of your own lessons [{FOLDER_VARIABLE}]")
+    parser.add_argument(
+        "--model",
+        action="append",
+        default=[],
+        metavar="FILE.py",
+        help="a file that sets `model`, served as ?model=FILE; may be repeated [IMMP_MODELS]",
+    )
     parser.set_defaults(run=_serve)
 
 
@@ -63,6 +70,11 @@ def _adopt_files(options: argparse.Namespace) -> None:
         if given:
             os.environ[variable] = str(Path(given).resolve())
     # Imported late, since they load the whole library.
+    if options.model or os.environ.get("IMMP_MODELS"):
+        from ..own.files import VARIABLE, listed_files
+
+        os.environ[VARIABLE] = os.pathsep.join([*options.model, os.environ.get(VARIABLE, "")])
+        listed_files()
     if folder := os.environ.get(FOLDER_VARIABLE):
         from ..lessons.lesson import check_folder
 
@@ -88,7 +100,7 @@ def _serve(options: argparse.Namespace) -> int:
 
     exit_on_signals()
     from ..server.login import login_options
-    from ..server.serve import ListeningError, serve
+    from ..server.serve import StartError, serve
 
     try:
         login = login_options()
@@ -98,7 +110,7 @@ def _serve(options: argparse.Namespace) -> int:
         serve(
             options.address, options.port, options.prefix, hosts, login, warm=options.warm, show=options.show
         )
-    except (ListeningError, ChangedTargetError) as error:
+    except (StartError, ChangedTargetError) as error:
         return _refuse(str(error))
     return 0
 

@@ -13,7 +13,7 @@ from typing import Protocol
 from immp_core.support import clock
 
 from .pace import CROWDED_PERIOD
-from .workers import MEASUREMENT_QUEUE, RUNNING, SHORT_FRAME, Allowance, turns
+from .workers import FRAMES, MEASUREMENT_QUEUE, RUNNING, SHORT_FRAME, Allowance, turns
 
 FRAME_PERIOD = 1 / 30
 # The frames of a crowd would hold the GIL all the time, and no histogram would ever fill.
@@ -27,6 +27,9 @@ _BURST = 0.15
 
 
 class Producer(Protocol):
+    #: False if a frame may take any time, so that it must not hold a place that other pages wait for.
+    takes_turns: bool
+
     def wants_frame(self) -> bool:
         """Whether another frame could differ from the last."""
 
@@ -86,7 +89,10 @@ class FrameLoop:
             while self._may_send():
                 await self._wait_until_due()
                 RUNNING.mark(self)
-                message, self._cost = await turns().take(self)
+                if self._producer.takes_turns:
+                    message, self._cost = await turns().take(self)
+                else:
+                    message, self._cost = await asyncio.wrap_future(FRAMES.submit(self.begin())), 0.0
                 if self._home is None:
                     return
                 if message is not None:

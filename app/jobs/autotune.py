@@ -1,11 +1,13 @@
 """The Auto-tune button of the live screens."""
 
 from collections.abc import Callable
+from pickle import PicklingError
 from typing import Any
 
 from ..catalog import CATALOG
+from ..own.entry import OwnEntry
 from ..settings.declared import Settings
-from .pool import TUNING_POOL, Job
+from .pool import OWN_TUNING_POOL, TUNING_POOL, Job
 from .watcher import JobWatcher
 
 _ARGUMENTS = {name for entry in CATALOG.values() for name in entry.arguments}
@@ -37,9 +39,12 @@ class AutoTune:
         if self._job_watcher.job:
             self._stop("Tuning was cancelled.")
             return
+        entry = CATALOG[self._settings.model]
         try:
-            self._job_watcher.start(kind="tune", values=self._settings.as_dict(), goal=goal)
-        except ValueError as error:
+            own = {"own": entry.packed()} if isinstance(entry, OwnEntry) else {}
+            self._job_watcher.pool = OWN_TUNING_POOL if own else TUNING_POOL
+            self._job_watcher.start(kind="tune", values=self._settings.as_dict(), goal=goal, **own)
+        except (ValueError, TypeError, PicklingError) as error:
             self._say(False, f"Cannot tune: {error}.")
 
     def _say(self, busy: bool, sentence: str) -> None:

@@ -18,7 +18,7 @@ MOST_STUDY_PARTS = 3000
 # A job that runs longer is stopped.
 STUDY_TIMEOUT_SECONDS = max(1800, 3 * MOST_STUDY_SECONDS)
 TUNING_TIMEOUT_SECONDS = 180
+OWN_TUNING_TIMEOUT_SECONDS = 1800
 
 # A worker with nothing to do leaves after this long.
 IDLE_SECONDS = 300
-NICENESS = 5

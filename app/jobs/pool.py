@@ -1,9 +1,7 @@
 """Bounded pools of low-priority worker processes, so that long jobs share no interpreter with the pages."""
 
-import contextlib
 import json
 import logging
-import os
 import subprocess
 import sys
 import threading
@@ -11,14 +9,12 @@ import traceback
 from collections import deque
 from typing import Any
 
-import psutil
-
 from ..support.faults import SEE_THE_LOG
 from . import limits
+from .pipes import dismiss, start_worker
 
 _log = logging.getLogger("immp_app")
 _COMMAND = (sys.executable, "-P", "-m", "immp_app.jobs.worker")
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
 class Job:
@@ -78,22 +74,22 @@ class Pool:
         while job := self._next_job():
             try:
                 if worker is None or worker.poll() is not None:
-                    _dismiss(worker)
-                    worker = _start_worker()
+                    dismiss(worker)
+                    worker = start_worker(_COMMAND, text=True)
                 self._run(job, worker)
             except Exception as error:
                 job.error = job.error or f"its worker process failed ({error})"
                 job.traceback = traceback.format_exc()
             if job.error and not job.cancelled:
-                _log.error("A job failed: %s\n%s\n%s", job.error, job.request, job.traceback)
+                _log.error("A job failed: %s\n%.2000s\n%s", job.error, job.request, job.traceback)
             with self._changed:
                 job.worker = None
                 self._busy -= 1
             if job.answer is None:
-                _dismiss(worker)
+                dismiss(worker)
                 worker = None
             job.finished.set()
-        _dismiss(worker)
+        dismiss(worker)
 
     def _next_job(self) -> Job | None:
         with self._changed:
@@ -135,21 +131,7 @@ class Pool:
             alarm.cancel()
 
 
-def _start_worker() -> subprocess.Popen[str]:
-    pipe = subprocess.PIPE
-    command = (*_COMMAND, str(os.getpid()))
-    worker = subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True, env=os.environ | _ONE_THREAD)
-    # Refused if the server is nicer already.
-    with contextlib.suppress(psutil.AccessDenied):
-        psutil.Process(worker.pid).nice(getattr(psutil, "BELOW_NORMAL_PRIORITY_CLASS", limits.NICENESS))
-    return worker
-
-
-def _dismiss(worker: subprocess.Popen[str] | None) -> None:
-    if worker is not None:
-        with contextlib.suppress(OSError), worker:
-            worker.kill()
-
-
 STUDY_POOL = Pool(limits.STUDY_WORKERS, limits.STUDY_TIMEOUT_SECONDS)
 TUNING_POOL = Pool(limits.TUNING_WORKERS, limits.TUNING_TIMEOUT_SECONDS)
+# A user's model may be slow, and must not keep the others waiting.
+OWN_TUNING_POOL = Pool(limits.TUNING_WORKERS, limits.OWN_TUNING_TIMEOUT_SECONDS)

@@ -16,7 +16,7 @@ class JobWatcher:
     """Calls `show` with the job and its place in the queue, a few times a second and when it has finished."""
 
     def __init__(self, pool: Pool, show: Callable[[Job, int], None]) -> None:
-        self._pool, self._show = pool, show
+        self.pool, self._show = pool, show
         self._task: asyncio.Task[None] | None = None
         self._faults = FaultLog()
         self.job: Job | None = None
@@ -25,23 +25,23 @@ class JobWatcher:
         """Raises ValueError if the queue is full."""
         loop = asyncio.get_running_loop()
         self.cancel()
-        self.job = self._pool.submit(**request)
+        self.job = self.pool.submit(**request)
         self._task = loop.create_task(self._follow(self.job, _presence()))
 
     def cancel(self) -> None:
         """Stop the job, without a further call of `show`."""
         if job := self.job:
             self.job = None
-            self._pool.cancel(job)
+            self.pool.cancel(job)
 
     async def _follow(self, job: Job, is_present: Callable[[], bool]) -> None:
         while job is self.job:
             if not is_present():
-                self._pool.cancel(job)
+                self.pool.cancel(job)
             if job.finished.is_set():
                 self.job = None
             try:
-                self._show(job, self._pool.place(job))
+                self._show(job, self.pool.place(job))
             except Exception as error:
                 self._faults.record("A job could not be shown", error)
                 self.cancel()

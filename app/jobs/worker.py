@@ -5,18 +5,12 @@ Its argument is the process ID of the server, with which it ends.
 
 import json
 import os
-import signal
 import sys
-import threading
-import time
 import traceback
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Any
 
-import psutil
-
-_WATCH_SECONDS = 0.25
+from .pipes import become_worker
 
 
 def _study(report: Callable[[float], None], name: str, settings: dict[str, Any]) -> Any:
@@ -27,37 +21,26 @@ def _study(report: Callable[[float], None], name: str, settings: dict[str, Any])
     return render_result(STUDIES[name](progress=report, **settings))
 
 
-def _tune(report: Callable[[float], None], values: dict[str, Any], goal: str) -> Any:
+def _tune(report: Callable[[float], None], values: dict[str, Any], goal: str, own: str = "") -> Any:
+    from ..own.blame import blame
+    from ..own.entry import adopt_packed
     from .advice import advise
 
     report(0.0)
-    return advise(values, goal)
+    if not own:
+        return advise(values, goal)
+    try:
+        adopt_packed(values["model"], own)
+        return advise(values, goal)
+    except Exception as error:
+        raise ValueError(blame(error)) from error
 
 
 _JOBS: dict[str, Callable[..., Any]] = {"study": _study, "tune": _tune}
 
 
-def _end_with(server_id: int) -> None:
-    """However the server ends, even if it is killed.
-
-    Waiting for the end of standard input would tell as much. But on Windows a pending read blocks every other
-    use of that pipe, and the libraries of NumPy and SciPy look at it as they load.
-    """
-    with suppress(psutil.NoSuchProcess):
-        server = psutil.Process(server_id)
-        while server.is_running() and server.status() != psutil.STATUS_ZOMBIE:
-            time.sleep(_WATCH_SECONDS)
-    os._exit(0)
-
-
 def main() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    # Keep stray prints out of the answers.
-    answers = os.fdopen(os.dup(1), "w")
-    os.dup2(2, 1)
-    # In a virtual environment on Windows, the parent is only a launcher.
-    server_id = int(sys.argv[1]) if sys.argv[1:] else os.getppid()
-    threading.Thread(target=_end_with, args=(server_id,), daemon=True).start()
+    answers = os.fdopen(become_worker(), "w")
 
     def send(**message: Any) -> None:
         try:

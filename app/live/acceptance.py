@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from immp_core.support import Floats
 
 from ..catalog import entry_of
 from ..frames.workers import RUNNING
-from .measurements import Measurement, step_cost
+from .measurements import Measurement, remembered, step_cost
 
 _TARGET_ERROR = 0.003
 _CURVE_ERROR = 0.01
@@ -49,13 +50,18 @@ def _batch_size(model: immp.Model, cost: int) -> int:
     return int(np.clip(cost // step_cost(model), 4, 512))
 
 
-@lru_cache(maxsize=4096)
+@remembered(4096)
 def _measure(
     model: immp.Model, nu_bar: float, fixman: str, dt: tuple[float, ...], samples: int, seed: int
 ) -> tuple[Floats, Floats]:
     """Cached, so that a class that opens one link measures it once."""
-    found = immp.measure_acceptance(model, nu_bar, dt, fixman=fixman, samples=samples, seed=seed)
-    return np.asarray(found.rate), np.asarray(found.error)
+    if (q := entry_of(model).starts(model, samples, seed)) is None:
+        found = immp.measure_acceptance(model, nu_bar, dt, fixman=fixman, samples=samples, seed=seed)
+        return np.asarray(found.rate), np.asarray(found.error)
+    settings: dict[str, Any] = {"q": q, "nu_bar": nu_bar, "fixman": fixman, "seed": seed}
+    errors = [immp.Ensemble(model, samples, dt=step, **settings).run(1).energy_error[:, 0] for step in dt]
+    chances = np.exp(-np.clip(errors, 0, None))
+    return chances.mean(axis=1), chances.std(axis=1, ddof=1) / np.sqrt(samples)
 
 
 class _MeasuredAcceptance(Measurement):
@@ -96,7 +102,9 @@ class MeasuredCurve(_MeasuredAcceptance):
     patience = 0.1
 
     def work(self) -> Iterator[None]:
-        scan = np.geomspace(1e-13, 100, 31)
+        # A user's functions are not asked about steps far off the slider.
+        span = entry_of(self._model).spans.get("dt")
+        scan = np.geomspace(span.low / 100, span.high, 16) if span else np.geomspace(1e-13, 100, 31)
         rates, _ = _measure(*self._sampler, tuple(scan), min(32, _batch_size(self._model, 4000)), 0)
         yield
         falling, fallen = np.flatnonzero(rates < 0.97), np.flatnonzero(rates < 0.05)

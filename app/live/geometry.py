@@ -1,15 +1,25 @@
-"""A live model with curved constraints."""
+"""Live models with curved constraints."""
+
+import math
+from contextlib import suppress
 
 import numpy as np
 
 import immp_core as immp
-from immp_core.support import Floats
+from immp_core.support import Floats, clock
 
-from .run import Run
+from ..catalog import SampledEntry
+from ..own.pilot import columns
+from .backdrop import Backdrop
+from .run import Run, column_of
+from .scene import Scene
+
+# The local CFL bound may take this share of a run's time.
+_SHARE_FOR_BOUNDS = 0.05
 
 
 class GeometryRun(Run):
-    series = ("s", "x", "y", "weight")
+    series: tuple[str, ...] = ("s", "x", "y", "weight")
 
     def _take_steps(self, steps: int, every: int) -> tuple[immp.Trace, dict[str, Floats]]:
         is_particle = len(self.scene.model.shape) == 1
@@ -25,3 +35,48 @@ class GeometryRun(Run):
         if trace.rejections.get("newton"):
             return "Newton’s method found no point on the constraint after so long a step"
         return super()._cause(trace)
+
+
+class SampledRun(GeometryRun):
+    """Of a model that is shown by its samples, and may be slow."""
+
+    def __init__(self, scene: Scene) -> None:
+        assert isinstance(scene.entry, SampledEntry)
+        self._entry, self.axes = scene.entry, scene.entry.axes(scene.values)
+        self.series = (*map(column_of, self.axes), "weight")
+        super().__init__(scene)
+
+    def _prepare(self) -> None:
+        self.bound, self.verlet_bound, self._bounds_due = math.inf, None, 0.0
+
+    def _start_measurements(self) -> None:
+        super()._start_measurements()
+        self.backdrop = self.measurements.require("backdrop", Backdrop, self.scene.model, self.axes)
+
+    def measure_bounds(self) -> None:
+        if (began := clock.now()) >= self._bounds_due:
+            # Beside a wall there are no frequencies, and the last ones stand.
+            with suppress(ValueError):
+                super().measure_bounds()
+            self._bounds_due = began + (clock.now() - began) / _SHARE_FOR_BOUNDS
+
+    def _take_steps(self, steps: int, every: int) -> tuple[immp.Trace, dict[str, Floats]]:
+        trace = self.sim.run(steps, every=every, keep_positions=True)
+        found = columns(trace, self._entry.picture.coordinates)
+        weights = {"weight": trace.weights} if self.scene.fixman == "reweight" else {}
+        return trace, {column_of(name): found[name] for name in self.axes} | weights
+
+    def place(self) -> Floats:
+        """The present point on the two axes."""
+        if len(self.history):
+            return np.array([self.history[column_of(name)][-1] for name in self.axes])
+        return place_of(self.sim, self._entry, self.axes)
+
+    def caution(self) -> str:
+        return super().caution() or self._entry.caution
+
+
+def place_of(sim: immp.Simulation, entry: SampledEntry, axes: tuple[str, str]) -> Floats:
+    found = dict(zip(entry.picture.coordinates, sim.q.flat, strict=False))
+    found = found if found.keys() >= set(axes) else sim.model.observe(sim.q) | found
+    return np.array([found.get(name, 0.0) for name in axes])

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from functools import lru_cache, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from immp_core.support import Floats, clock
 from ..catalog import Observable, entry_of
 from ..frames.workers import RUNNING
 from .fit import Fit, TabulatedLaw, tabulate
-from .measurements import Measurement, step_cost
+from .measurements import Measurement, remembered, step_cost
 
 _BINS = 30
 _GROUPS = 8
@@ -62,7 +62,7 @@ class Histogram:
         return (self.edges[1:] + self.edges[:-1]) / 2
 
 
-@lru_cache(maxsize=64)
+@remembered(64)
 def _law(model: immp.Model, name: str, low: float, high: float, **sampler: Any) -> TabulatedLaw | None:
     return tabulate(partial(model.exact_density, name, **sampler), np.linspace(low, high, _BINS + 1))
 
@@ -108,7 +108,8 @@ class _Tally:
 
 def _likely_range(model: immp.Model, name: str, drawn: Floats) -> tuple[float, float]:
     """Four deviations around the mean: of the exact law if there is one, else of the starts."""
-    mean, spread = drawn.mean(), drawn.std()
+    finite = drawn[np.isfinite(drawn)] if np.isfinite(drawn).any() else np.zeros(1)
+    mean, spread = finite.mean(), finite.std() or 1.0
     x = mean + spread * np.linspace(-20, 20, 401)
     if (density := model.exact_density(name, x)) is not None:
         mean = np.average(x, weights=density)
@@ -136,10 +137,13 @@ class HistogramEnsemble(Measurement):
         model, dynamics = self._model, self._dynamics
         # Without the Fixman term too the copies start on the true law, so that the dynamics shows the bias.
         at_start = {**dynamics, "fixman": "force"} if dynamics.get("fixman") == "none" else dynamics
-        ensemble = immp.Ensemble(model, replicas=self.copies, seed=self._seed, threads=1, **at_start)
+        q = entry_of(model).starts(model, self.copies, self._seed)
+        ensemble = immp.Ensemble(model, replicas=self.copies, seed=self._seed, threads=1, q=q, **at_start)
         ensemble.update(**dynamics)
         yield
-        starts = model.observe(ensemble.q)
+        starts: Any = model.observe(ensemble.q)
+        # At ε = 0, q does not tell what depends on s.
+        starts = starts if starts.keys() >= set(self._names) else ensemble.run(1)
         tallies = {name: _Tally(model, name, dynamics, starts[name]) for name in self._names}
         yield
         steps, rounds = 1, 0

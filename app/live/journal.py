@@ -8,6 +8,8 @@ from typing import Any
 
 import immp_core as immp
 
+from ..catalog import entry_of
+
 MOST_LINES = 2000
 
 
@@ -48,8 +50,7 @@ class Journal:
 def heading(what: str, model: immp.Model, numpy: bool = False) -> str:
     head = f"# Repeats {what} of IMMP Explorer {version('immp-explorer')}.\n"
     head += "import numpy as np\n\n" * numpy + "import immp_core as immp\n"
-    kind = type(model)
-    return head if hasattr(immp, kind.__name__) else f"{head}from {kind.__module__} import {kind.__name__}\n"
+    return head + entry_of(model).imports(model)
 
 
 def listed(arguments: Mapping[str, Any]) -> str:
@@ -58,5 +59,5 @@ def listed(arguments: Mapping[str, Any]) -> str:
 
 def literal(value: Any) -> str:
     if isinstance(value, immp.Model):
-        return f"immp.{value!r}" if hasattr(immp, type(value).__name__) else repr(value)
+        return entry_of(value).code(value)
     return 'float("inf")' if value == math.inf else repr(value).replace("'", '"')

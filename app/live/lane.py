@@ -16,7 +16,7 @@ from immp_core.support import Floats, clock
 
 from ..catalog import CATALOG
 from ..settings.declared import raced_model
-from ..settings.lanes import stored_race
+from ..settings.lanes import tuned_races
 from .fit import tabulate
 
 _BINS = 24
@@ -41,14 +41,21 @@ class Course:
 
 @cache
 def course_of(name: str) -> Course:
-    model, stored, observable = raced_model(name), stored_race(name), CATALOG[name].observables[0]
+    model, stored, observable = raced_model(name), tuned_races()[name], CATALOG[name].observables[0]
     quantity = Quantity.of(model, observable.name)
     if quantiles := stored.get("quantiles"):
-        law: Law | None = Law(np.array(quantiles), np.linspace(0, 1, len(quantiles)))
+        law: Law | None = Law(
+            np.array(quantiles), np.linspace(0, 1, len(quantiles)), np.array(stored.get("noise", 0.0))
+        )
     else:
         law = Law.exact(quantity, model.observe(model.draw(256))[observable.name])
     assert law
-    low, high = observable.ends or np.interp([0.004, 0.996], law.quantiles, law.values)
+    # A law is that of an angle's cosine.
+    low, high = (
+        (-math.pi, math.pi)
+        if quantity.angle
+        else observable.ends or np.interp([0.004, 0.996], law.quantiles, law.values)
+    )
     edges = np.linspace(low, high, _BINS + 1)
     exact = tabulate(partial(model.exact_density, observable.name), edges)
     density = exact.binned if exact else np.diff(np.interp(edges, law.values, law.quantiles)) / np.diff(edges)

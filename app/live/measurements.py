@@ -1,8 +1,8 @@
 """Measurements that run beside the live simulation, a slice at a time."""
 
-import math
 import threading
-from collections.abc import Collection, Hashable, Iterator
+from collections.abc import Callable, Collection, Hashable, Iterator
+from functools import lru_cache
 from typing import Any, ClassVar, TypeVar
 from weakref import WeakValueDictionary, proxy
 
@@ -12,6 +12,8 @@ from immp_core.support import clock
 from ..catalog import entry_of
 from ..frames.workers import RUNNING, Allowance
 
+T = TypeVar("T")
+
 _SLICE = 0.012
 # A page may measure for this many times an even share of a core, and this many seconds at a stretch.
 _FAIR_SHARES = 2
@@ -19,8 +21,21 @@ _BURST = 0.6
 
 
 def step_cost(model: immp.Model) -> int:
-    """Roughly what a step costs, in steps of one particle of a chain; it sizes batches of copies."""
-    return math.prod(model.shape) * (1 if entry_of(model).family == "Chain" else 12)
+    return entry_of(model).step_cost(model)
+
+
+def remembered(most: int) -> Callable[[Callable[..., T]], Callable[..., T]]:
+    """`lru_cache` for a function of a model. A user's model may hold arrays, and so have no hash."""
+
+    def decorate(function: Callable[..., T]) -> Callable[..., T]:
+        cached = lru_cache(most)(function)
+
+        def call(model: immp.Model, *arguments: Any, **named: Any) -> T:
+            return (function if isinstance(model, immp.CustomModel) else cached)(model, *arguments, **named)
+
+        return call
+
+    return decorate
 
 
 class MeasurementFailed(Exception):
@@ -80,7 +95,7 @@ _shared: WeakValueDictionary[str, Any] = WeakValueDictionary()
 def _start(kind: type[MeasurementT], arguments: tuple[Any, ...]) -> MeasurementT:
     task = kind(*arguments)
     if kind.shareable and RUNNING.crowded:
-        key = repr((kind, arguments))
+        key = repr((kind, id(entry_of(arguments[0])), arguments))
         if (shared := _shared.get(key)) and not shared.failed:
             return shared
         _shared[key] = task

@@ -2,7 +2,6 @@
 
 import math
 from collections import Counter
-from typing import ClassVar
 
 import immp_core as immp
 from immp_core.support import Floats
@@ -18,15 +17,21 @@ _ROWS_A_FRAME = 4
 _HISTORY_ROWS = 720
 
 
+def column_of(name: str) -> str:
+    """Where a run's history keeps an observable, whose name may be one that it uses itself."""
+    return f"{name}_" if name in ("time", "drift", "weight", "self") else name
+
+
 class Run(Playable):
-    series: ClassVar[tuple[str, ...]] = ()
+    series: tuple[str, ...] = ()
 
     def __init__(self, scene: Scene) -> None:
         super().__init__(scene)
-        histograms = tuple(observable.name for observable in scene.entry.observables)
+        chosen = scene.values.get("observable")
+        self._histograms = (chosen,) if chosen else tuple(each.name for each in scene.entry.observables)
         self.local = not scene.entry.closed_forms
-        self.history = History(("time", "drift", *self.series, *histograms), _HISTORY_ROWS)
-        self._histograms = histograms
+        names = "time", "drift", *self.series, *map(column_of, self._histograms)
+        self.history = History(tuple(dict.fromkeys(names)), _HISTORY_ROWS)
         self.restart()
 
     @property
@@ -138,8 +143,8 @@ class Run(Playable):
         self.rejections.update(trace.rejections)
         if len(trace.time):
             drift = trace.energy_drift - self._drift_origin
-            observed = {name: trace[name] for name in self._histograms}
-            self.history.append(time=trace.time, drift=drift, **extra, **observed)
+            observed = {column_of(name): trace[name] for name in self._histograms}
+            self.history.append(time=trace.time, drift=drift, **extra | observed)
         if trace.diverged:
             self.failure = self._cause(trace)
 

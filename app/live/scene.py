@@ -10,7 +10,9 @@ import immp_core as immp
 from immp_core.methods import METHODS
 
 from ..catalog import CATALOG, Entry
-from ..settings.lanes import FIRST_RACED, lanes_of
+from ..settings.lanes import FIRST_RACED, lanes_of, tuned_races
+from ..support.numbers import percent
+from .race_tuning import tuning_of
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,8 @@ class Status:
     sentence: str
     offer: str | None = None
     remedy: dict[str, Any] = field(default_factory=dict)
+    #: Whether it will pass by itself.
+    pending: bool = False
 
 
 @dataclass(frozen=True)
@@ -36,9 +40,7 @@ class Scene:
     def objection(self) -> Status | None:
         """Why these settings, each in its range, make no sense together."""
         if self["screen"] == "race":
-            sentence = "Halted: no race is tuned for this model."
-            remedy = "Race another", {"model": FIRST_RACED}
-            return None if lanes_of(self["model"]) else Status("failure", sentence, *remedy)
+            return None if self["model"] in tuned_races() else self._untuned()
         if self.is_rival and self["epsilon"] == 0:
             sentence = "Halted: at ε = 0 the system is infinitely stiff, and only IMMP has a stable step."
             return Status("failure", sentence, "Use IMMP", {"method": "immp"})
@@ -53,8 +55,21 @@ class Scene:
         try:
             METHODS[self["method"]].integrator_of(self.model)
         except ValueError as error:
-            return Status("failure", f"Halted: with these settings, {error}.")
+            return Status(
+                "failure", f"Halted: with these settings, {self.entry.explain(error) or f'{error}.'}"
+            )
         return None
+
+    def _untuned(self) -> Status:
+        remedy = "Race another", {"model": FIRST_RACED}
+        if len(lanes_of(self["model"])) < 2:
+            return Status("failure", "Halted: no race is tuned for this model.", *remedy)
+        if failure := (tuning := tuning_of(self["model"])).failure:
+            return Status("failure", f"The lanes could not be tuned: {failure}", *remedy)
+        done = percent(round(tuning.progress, 2))
+        return Status(
+            "warning", f"Tuning each lane for this model, once for all visitors: {done}.", pending=True
+        )
 
     @property
     def entry(self) -> Entry:

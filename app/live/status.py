@@ -4,11 +4,11 @@ import math
 from collections.abc import Iterator
 from typing import Literal
 
+from ..settings.declared import span_for
 from ..support.numbers import percent, readable, round_down
 from .run import Run
 from .scene import Scene, Status
 
-_SMALLEST_STEP = 1e-7
 _SAFE_ACCEPTANCE = 0.95
 _MOST_FAULTS_TOLD = 2
 # Without Metropolis, the bias is slight below this share of the CFL bound: variances are within 1 %.
@@ -136,11 +136,14 @@ def _compare(ratio: float) -> str:
 
 def _with_remedy(level: Literal["warning", "failure"], sentence: str, run: Run) -> Status:
     safe = run.bound / 4 if run.scene.is_rival else run.curve and run.curve.step_at(_SAFE_ACCEPTANCE)
+    span = span_for("dt", run.scene["model"])
+    smallest = span.low if span else 0.0
     step = min(safe or run.bound / 10, run.scene.dt / 2)
     if not (run.scene["metropolis"] or run.local or run.scene.is_rival):
-        step = min(step, max(_SLIGHT_SHARE * run.bound, _SMALLEST_STEP))
-    if step >= _SMALLEST_STEP:
+        step = min(step, max(_SLIGHT_SHARE * run.bound, smallest))
+    if step >= smallest:
         step = round_down(step)
         return Status(level, sentence, f"Use a stable step, δt = {readable(step)}", {"dt": step})
-    remedy = {"method": "immp", "nu_bar": max(run.scene.nu_bar, 0.1), "dt": 1e-6}
+    penalty = max(run.scene.nu_bar, run.scene.entry.defaults.get("nu_bar", 0.1))
+    remedy = {"method": "immp", "nu_bar": penalty, "dt": round_down(10.01 * smallest)}
     return Status(level, f"{sentence} No step on the slider is small enough.", "Add a penalty", remedy)

@@ -164,6 +164,11 @@ class Drawing(Plot[RunT]):
         frame.put("drawings", self._name(part), values)
 
 
+def plain_label(name: str) -> str:
+    """A user's name for an axis. Bokeh would typeset what lies between TeX's delimiters."""
+    return name.replace("$$", "$\u200b$").replace("\\", "\\\u200b")
+
+
 def rounded(values: ArrayLike, digits: int = 3) -> Any:
     """For a drawing, whose numbers travel as text."""
     return np.nan_to_num(np.asarray(values, float)).clip(-1e6, 1e6).round(digits).tolist()

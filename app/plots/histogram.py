@@ -7,7 +7,7 @@ from ..frames.frame import Frame
 from ..live.run import Run
 from ..support.numbers import readable
 from ..support.palette import THEORY, UNSTABLE
-from .base import Key, Plot
+from .base import Key, Plot, plain_label
 
 
 def _readout(run: Run, observable: str) -> str:
@@ -30,26 +30,24 @@ class HistogramPlot(Plot[Run]):
     measurements = ("histograms",)
 
     def __init__(self, method: Key, entry: Entry, observable: Observable) -> None:
-        exact, fixman = entry.exact_laws, "fixman" in entry.options
-        self.key = "histogram" if fixman else observable.name
+        exact, fixman = entry.exact_laws, entry.exact_laws and "fixman" in entry.options
+        self.key = "histogram" if "histogram" in entry.plots else observable.name
         self.title, self.formula, self._observable = observable.title, observable.formula, observable.name
         self.about = (
             "Many copies start at equilibrium and run with your settings. With the Metropolis test they "
             "stay on the exact law at any finite penalty and any step; without it a long step biases them. "
         )
         if fixman:
-            self.about += (
-                "That needs the Fixman term too: without it they settle on the dashed curve. A rigid "
-                "constraint has a law of its own."
-            )
+            self.about += "That needs the Fixman term too: without it they settle on the dashed curve."
+            self.about += " A rigid constraint has a law of its own." * ("Rigid" in entry.presets)
         elif not exact:
-            self.about += "This chain’s law has no closed form."
+            self.about += "This model’s law has no closed form."
         self.legend = (
             Key(method.label, method.color, "bar"),
             *([Key("exact law", THEORY)] if exact else []),
             *([Key("predicted without Fixman", UNSTABLE, "dashed")] if fixman else []),
         )
-        plot = self._figure(observable.label, "density")
+        plot = self._figure(plain_label(observable.label), "density")
         bars = self._source("", "left", "right", "density")
         plot.quad(
             "left",

@@ -18,7 +18,7 @@ from .base import Key, Plot
 
 _TRAIL_ROWS = 160
 _ACROSS, _UP = (np.linspace(-1, 1, 2 * pixels + 1)[1::2] for pixels in (240, 150))
-_SHADES = [f"{NEUTRAL}{round(opacity):02x}" for opacity in np.linspace(0, 150, 24)]
+SHADES = [f"{NEUTRAL}{round(opacity):02x}" for opacity in np.linspace(0, 150, 24)]
 # A narrower valley would fall between the pixels.
 _NARROWEST_SHOWN = 0.02
 _DEEPEST = 30.0
@@ -49,7 +49,7 @@ class Landscape(Plot[GeometryRun]):
             "makes that rattling heavy and slow, and leaves the motion along the valley alone."
         )
         plot = self._figure_to_scale("x", "y")
-        self._add_image(plot, "landscape", LinearColorMapper(palette=_SHADES, low=0, high=1))
+        self._add_image(plot, "landscape", LinearColorMapper(palette=SHADES, low=0, high=1))
         self._add(plot.line, "outline", "x", "y", color=NEUTRAL, line_width=1.5, line_dash="dashed")
         trail = self._source("trail", "x0", "y0", "x1", "y1", "alpha")
         plot.segment(

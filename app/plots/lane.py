@@ -6,8 +6,9 @@ import numpy as np
 
 from immp_core.racing import ENTRANTS, LEVEL
 
-from ..catalog import CATALOG, BallAndStick, Plane
+from ..catalog import CATALOG, BallAndStick, Plane, SampledEntry
 from ..frames.frame import Frame
+from ..live.geometry import place_of
 from ..live.lane import Lane, Score
 from ..live.race import RaceRun
 from ..support.numbers import percent, readable
@@ -97,6 +98,11 @@ class LanePlot(Drawing[RaceRun]):
     def _picture(self, lane: Lane) -> dict[str, Any]:
         """Points within the square from −1 to 1, or twice as wide."""
         picture, q = self._entry.picture, lane.watched.q.clip(-1e6, 1e6)
+        if isinstance(entry := self._entry, SampledEntry):
+            axes = entry.axes({})
+            ends = np.array([entry.picture.ends[name] for name in axes])
+            place = (place_of(lane.watched, entry, axes) - ends.mean(axis=1)) / np.ptp(ends, axis=1)
+            return {"particle": rounded(place * [3.6, 1.7], 2)}
         if isinstance(picture, BallAndStick):
             self._sites = steadied(q / picture.bond, self._sites)
             return {"sites": rounded(self._sites / (0.2 + 0.28 * len(q)), 2)}

@@ -3,10 +3,10 @@
 import numpy as np
 
 from ..frames.frame import Frame
-from ..live.run import Run
+from ..live.run import Run, column_of
 from ..support.numbers import readable
 from ..support.palette import VERLET
-from .base import Envelope, Key, Plot
+from .base import Envelope, Key, Plot, plain_label
 
 _FIRST_PAGE_SECONDS = 8
 
@@ -15,6 +15,7 @@ class _Series(Plot[Run]):
     """Draws some of a run's history. The time axis turns like a page rather than sliding."""
 
     period = 0.1
+    _shows_zero = True
 
     def __init__(self, y_label: str, colors: dict[str, str], time_label: str) -> None:
         self._names = tuple(colors)
@@ -41,19 +42,23 @@ class _Series(Plot[Run]):
         if len(time):
             self._turn_page(time, run.history.capacity // 3)
         shown = time >= self._page[0]
-        series = {name: run.history[name][shown] for name in self._names}
+        series = {name: self._read(run, name)[shown] for name in self._names}
         # A twin that has blown up leaves the plot rather than flattening the other curve.
         ongoing = [column for column in series.values() if np.isfinite(column).all()]
         if len(ongoing) != self._curves:
             self._curves = len(ongoing)
             self._envelope.reset()
-        values = np.concatenate([[0.0], *ongoing])
-        low, high = self._envelope.hold(values.min(), values.max()) if np.ptp(values) else (-1.0, 1.0)
+        values = np.concatenate([[0.0] * self._shows_zero, *ongoing])
+        spread = len(values) and (np.ptp(values) or values[0])
+        low, high = self._envelope.hold(values.min(), values.max()) if spread else (-1.0, 1.0)
         reach = 20 * (high - low)
         clipped = {name: column.clip(low - reach, high + reach) for name, column in series.items()}
         self._fill(frame, "", precise=True, time=time[shown], **clipped)
         self._show(frame, "x", *self._page)
         self._show(frame, "y", low, high)
+
+    def _read(self, run: Run, name: str) -> np.ndarray:
+        return run.history[name]
 
     def _turn_page(self, time: np.ndarray, rows: int) -> None:
         start, end = self._page
@@ -114,3 +119,23 @@ class FastCoordinate(_Series):
             self._say(
                 frame, f"The penalty holds its period near 2πν̄ = {readable(2 * np.pi * nu_bar, 2)} or above."
             )
+
+
+class ObservableTrace(_Series):
+    key = "trace"
+    about = (
+        "One observable as the run goes on. It should swing over its whole range many times: each swing is "
+        "worth about one independent sample. A flat stretch is a string of rejections."
+    )
+    _shows_zero = False
+
+    def __init__(self, method: Key, observable: str) -> None:
+        super().__init__(plain_label(observable), {"value": method.color}, "time")
+        self.title, self.legend, self._column = f"Trace of {observable}", (method,), column_of(observable)
+
+    def _read(self, run: Run, name: str) -> np.ndarray:
+        return run.history[self._column]
+
+    def draw(self, run: Run, frame: Frame) -> None:
+        super().draw(run, frame)
+        self._say(frame, f"After {run.steps:,} step{'' if run.steps == 1 else 's'}.")

@@ -10,18 +10,21 @@ from bokeh.document import Document
 from bokeh.models import Spacer
 from panel.io.resources import BASE_TEMPLATE
 
+from ..catalog import CATALOG
 from ..connection.seats import SEATS
 from ..connection.visit import expect_visit, report_fault
+from ..jobs.hosts import adopt_piloted, hosts
 from ..patches.garbage import collector
 from ..patches.properties import take_shortcuts
 from ..settings.file import served_settings
-from ..sharing.links import from_query
+from ..sharing.links import from_query, model_named
 from ..support.assets import bundle, read
 from ..support.limits import limits
 from ..ui.dashboard import Dashboard
 
 _TITLE = "IMMP Explorer"
 _TEMPLATE = BASE_TEMPLATE.environment.from_string('{% extends "base.html" %}' + read("page.html"))
+_WAITING = BASE_TEMPLATE.environment.from_string(read("waiting.html"))
 _ICON = "data:image/svg+xml," + quote(read("logo.svg"))
 _CONNECTION = {
     "connection_script": bundle("connection", declare="const"),
@@ -41,6 +44,14 @@ def open_page() -> None:
     pn.extension()
     document = pn.state.curdoc
     assert document is not None
+    adopt_piloted()
+    if (name := model_named(_query())) not in CATALOG and (host := hosts().get(name)):
+        host.retry_if_edited()
+        shown = {"file": host.path.name, "stage": host.stage, "failure": host.failure, "app_favicon": _ICON}
+        document.template = _WAITING
+        document.template_variables.update(shown)
+        document.add_root(Spacer())
+        return
     document.title, document.template = _TITLE, _TEMPLATE
     allowed = limits()
     document.template_variables.update(
@@ -61,15 +72,18 @@ def open_page() -> None:
     expect_visit(document, partial(_build, document))
 
 
-def _build(document: Document) -> Callable[[], None]:
-    """Make the dashboard from the settings in the address."""
+def _query() -> dict[str, str]:
     # Tornado reads a name as Latin-1, and leaves a value as bytes.
-    query = {
+    return {
         name.encode("latin-1", "replace").decode(errors="replace"): values[-1].decode(errors="replace")
         for name, values in pn.state.session_args.items()
         if not name.startswith("bokeh-")
     }
-    settings, notices = from_query(query, served_settings)
+
+
+def _build(document: Document) -> Callable[[], None]:
+    """Make the dashboard from the settings in the address."""
+    settings, notices = from_query(_query(), served_settings)
     return partial(_show, document, Dashboard(settings, _notices=notices, _owns_page=True))
 
 

@@ -12,7 +12,7 @@ from ..live.warmup import warm_up
 from ..settings.declared import Settings
 from ..settings.lanes import lanes_of
 from ..ui.dashboard import Dashboard
-from ..ui.screens.live import RUNS
+from ..ui.screens.live import run_for
 from . import page  # noqa: F401
 
 _WORTH_TELLING_SECONDS = 3
@@ -23,7 +23,7 @@ def compile_kernels() -> None:
     for model, entry in CATALOG.items():
         began = time.monotonic()
         for method in METHODS:
-            warm_up(RUNS[entry.family], model, method)
+            warm_up(run_for(entry), model, method)
         if lanes_of(model):
             warm_up(RaceRun, model, screen="race")
         if (seconds := time.monotonic() - began) > _WORTH_TELLING_SECONDS:

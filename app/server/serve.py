@@ -5,11 +5,15 @@ from collections.abc import Mapping, Sequence
 from multiprocessing.sharedctypes import RawArray
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 from panel.io.server import get_server
 from tornado.process import task_id
 
+from immp_core.support import clock
+
 from ..connection.seats import SEATS, STOPPING
+from ..jobs.hosts import hosts as model_hosts
 from ..patches.garbage import exempt_what_is_loaded
 from ..patches.routing import use_socket_handler
 from ..support.limits import limits
@@ -19,12 +23,14 @@ from .processes import exit_now, on_signals
 
 _SWEEP_MILLISECONDS = 2000
 _FAREWELL_SECONDS = 0.2
+# A model file that fails within this time stops the start. After it, its page tells of the failure.
+_LOADING_SECONDS = 15
 # A browser sends the cookies of every site in a university's domain. deploy/nginx.conf allows as much.
 _HEADER_BYTES = 256 * 1024
 
 
-class ListeningError(Exception):
-    """The address or the port cannot be had."""
+class StartError(Exception):
+    """The address or the port cannot be had, or a model file fails."""
 
 
 def serve(
@@ -37,7 +43,7 @@ def serve(
     warm: bool,
     show: bool,
 ) -> None:
-    """Raises ListeningError if it cannot listen; otherwise it ends only with the process."""
+    """Raises StartError if it cannot start; otherwise it ends only with the process."""
     # Before forking, so that it is done once and its memory is shared.
     if warm:
         compile_kernels()
@@ -70,15 +76,23 @@ def serve(
     except OSError as error:
         if error.filename:
             raise
-        raise ListeningError(f"cannot listen on {address}:{port}: {error.strerror or error}") from error
+        raise StartError(f"cannot listen on {address}:{port}: {error.strerror or error}") from error
     SEATS.share(counts, task_id() or 0)
+    models, deadline = model_hosts(), clock.now() + _LOADING_SECONDS
+    # Tornado would start a forked process again.
+    for host in models.values() if limits().processes == 1 else ():
+        if host.loaded.wait(max(deadline - clock.now(), 0)) and host.failure:
+            raise StartError(host.failure)
     if not task_id():
         name = "localhost" if address in ("0.0.0.0", "::", "") else address
         name = f"[{name}]" if ":" in name else name
         print(f"IMMP Explorer is at http://{name}:{port}{prefix}/app", flush=True)
+        pages = [f"/app?model={quote(model)}" for model in models]
+        for host, page in zip(models.values(), pages, strict=True):
+            print(f"{host.path.name} is at http://{name}:{port}{prefix}{page}", flush=True)
         print("It asks for a login." if login else "It asks for no login.", flush=True)
         if show:
-            server.io_loop.add_callback(server.show, "/app")
+            server.io_loop.add_callback(server.show, [*pages, "/app"][0])
     loop = server.io_loop.asyncio_loop  # type: ignore[attr-defined]
     on_signals(lambda: loop.call_soon_threadsafe(_stop, server))
     server.start()

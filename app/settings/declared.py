@@ -11,7 +11,7 @@ from immp_core import Model
 from immp_core.methods import METHODS
 from immp_core.studies import STUDIES
 
-from ..catalog import CATALOG, SPECIFIC
+from ..catalog import CATALOG, PICKERS, SPECIFIC, SampledEntry
 from ..support.limits import limits
 from ..support.numbers import Span, quote, visible
 from .lanes import LANE_SETTINGS, lanes_of
@@ -58,7 +58,8 @@ class Settings(param.Parameterized):
     Each model has its own values: setting `model` brings back those last used with it.
     """
 
-    model = _Choice({name: entry.title for name, entry in CATALOG.items()}, label="Model")
+    # Users' models join the catalog later.
+    model = _Choice({name: entry.title for name, entry in CATALOG.items()}, label="Model", check_on_set=False)
     method = _Choice(
         {name: method.title for name, method in METHODS.items()},
         label="Method",
@@ -101,6 +102,9 @@ class Settings(param.Parameterized):
     magnify = param.Boolean(
         default=False, label="Magnify the shape", doc="Plot (q − mean)/ε, so that a stiff chain is not flat."
     )
+    x_axis = param.String(label="Across", doc="What the samples are drawn against, from left to right.")
+    y_axis = param.String(label="Up", doc="What the samples are drawn against, from bottom to top.")
+    observable = param.String(label="Observable", doc="What the trace and the histogram show.")
     beta = _Quantity(10.0, Span(0.1, 1000), "β", label="Inverse temperature", doc="A larger β is colder.")
     temperature = _Quantity(300.0, Span(100, 1000), "T", label="Temperature", doc="In kelvin.")
     dim = _Quantity(3, Span(2, 3, whole=True), label="Dimensions", doc="2 for a plane, 3 for space.")
@@ -270,13 +274,20 @@ def checked(name: str, value: Any, model: str) -> Any:
         return int(number) if span.whole else float(number)
     if isinstance(declared, _Names):
         return None if value is None else _some_of(name, value, model)
+    if name in PICKERS:
+        return _one_of(name, value, choices_for(name, model))
     if isinstance(declared, _Choice):
-        return _one_of(name, value, declared.objects)
+        return _one_of(name, value, CATALOG if name == "model" else declared.objects)
     if name == "lesson":
         return value if isinstance(value, str) and not value else _one_of(name, value, lesson_files())
     if not isinstance(value, bool):
         raise TypeError(f"{name} must be true or false, not {quote(str(value))}")
     return value
+
+
+def choices_for(picker: str, model: str) -> tuple[str, ...]:
+    entry = CATALOG[model]
+    return entry.choices(picker) if isinstance(entry, SampledEntry) else ("",)
 
 
 def _one_of(name: str, value: Any, options: Collection[str]) -> str:
@@ -309,6 +320,9 @@ def from_text(name: str, text: str, model: str) -> Any:
         value = switch_from_text(name, text)
     elif name in NAMES and isinstance(Settings.param[name], _Names):
         value = [] if value == "none" else value.replace(",", " ").split()
+    elif name in PICKERS:
+        choices = choices_for(name, model)
+        value = text if text in choices else next((x for x in choices if x.lower() == value), text)
     return checked(name, value, model)
 
 

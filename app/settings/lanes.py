@@ -7,6 +7,8 @@ from typing import Any
 
 from immp_core.racing import ENTRANTS
 
+from ..catalog import CATALOG
+from ..own.entry import OwnEntry
 from ..support.assets import read
 
 FORMAT = "immp-race 1"
@@ -22,18 +24,26 @@ LANE_SETTINGS = {
 
 
 @cache
-def stored_race(model: str) -> Mapping[str, Any]:
-    """Its "budget" of force evaluations, its "lanes", and "quantiles" if the model has no exact law."""
-    return json.loads(read("race.json")).get(model, {"lanes": {}})
+def tuned_races() -> dict[str, Any]:
+    """Each model's "budget" of force evaluations, its "lanes", and "quantiles" if it has no exact law.
+
+    That of a user's model is added once it has been tuned.
+    """
+    return dict(json.loads(read("race.json")))
 
 
 def lanes_of(model: str) -> tuple[str, ...]:
-    return tuple(stored_race(model)["lanes"])
+    entry = CATALOG[model]
+    return (
+        entry.pilot.lanes
+        if isinstance(entry, OwnEntry)
+        else tuple(tuned_races().get(model, {}).get("lanes", ()))
+    )
 
 
 def lane_arguments(lane: str, values: Mapping[str, Any]) -> dict[str, Any]:
     """For `Simulation`: the tuned ones, but for those that `values` take over."""
-    tuned = dict(stored_race(values["model"])["lanes"][lane])
+    tuned = dict(tuned_races()[values["model"]]["lanes"][lane])
     del tuned["samples_per_force"]
     given = {argument: values.get(name) for name, (of, argument) in LANE_SETTINGS.items() if of == lane}
     arguments = {**ENTRANTS[lane].fixed, **tuned, **{key: x for key, x in given.items() if x is not None}}

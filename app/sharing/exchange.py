@@ -5,6 +5,7 @@ import binascii
 import contextvars
 from base64 import b64decode
 from collections.abc import Callable, Collection
+from functools import partial
 from typing import Any
 
 from ..live.playable import Playable
@@ -20,14 +21,24 @@ _LONGEST_LINK = 2000
 Message = dict[str, Any]
 
 
+def _answer(question: Callable[[Playable], Message], faults: FaultLog, run: Playable) -> Message:
+    try:
+        return question(run)
+    except ValueError as error:
+        return {"notice": f"Nothing was copied: {error}."}
+    except Exception as error:
+        faults.record("An export failed", error)
+        return {"notice": f"Nothing was exported: {SEE_THE_LOG}."}
+
+
 class Exchange:
     def __init__(
         self,
         settings: Settings,
         send: Callable[[Message], None],
-        act: Callable[[Callable[[Playable], None]], bool],
+        act: Callable[..., bool],
     ) -> None:
-        """`act` does something to the live run between two frames, and says whether there is one."""
+        """`act` is that of the live screen: it does something to the run, and says whether there is one."""
         self._settings, self._send, self._act = settings, send, act
         self._faults = FaultLog()
 
@@ -63,17 +74,10 @@ class Exchange:
     def _ask(self, question: Callable[[Playable], Message]) -> None:
         loop, context = asyncio.get_running_loop(), contextvars.copy_context()
 
-        def answer(run: Playable) -> None:
-            try:
-                reply = question(run)
-            except ValueError as error:
-                reply = {"notice": f"Nothing was copied: {error}."}
-            except Exception as error:
-                self._faults.record("An export failed", error)
-                reply = {"notice": f"Nothing was exported: {SEE_THE_LOG}."}
+        def send(reply: Message) -> None:
             loop.call_soon_threadsafe(self._send, reply, context=context)
 
-        if not self._act(answer):
+        if not self._act(partial(_answer, question, self._faults), send):
             self._send({"notice": "There is no live run to take that from."})
 
     def _open(self, name: str, encoded: str) -> None:

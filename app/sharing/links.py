@@ -53,6 +53,10 @@ def _as_sent(query: Mapping[str, str]) -> dict[str, str]:
     return texts
 
 
+def model_named(query: Mapping[str, str]) -> str:
+    return _CLOSING.sub("", _as_sent(query).get("model", "")).strip().lower()
+
+
 def _read(name: str, text: str, model: str) -> Any:
     with suppress(ValueError):
         return from_text(name, text, model)

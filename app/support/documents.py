@@ -150,7 +150,8 @@ def _compose(text: str, file: str, prepare: Callable[[str], str]) -> yaml.Node |
     raise fault(file, line, reason + ", and indent with spaces rather than tabs" * bool(indent))
 
 
-def _decode(data: bytes, file: str) -> str:
+def decode(data: bytes, file: str) -> str:
+    """The text, however an editor has saved it."""
     unmarked = {0: "utf-16-be", 1: "utf-16-le"}.get(data.find(0), "utf-8")
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), unmarked)
     try:
@@ -158,6 +159,10 @@ def _decode(data: bytes, file: str) -> str:
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise fault(file, line, "a character here is not in UTF-8; save the file as UTF-8") from None
-    lines = re.split(r"\r*\n|\r", text.lstrip("\ufeff").rstrip("\x1a"))
+    return re.sub(r"\r*\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
+
+
+def _decode(data: bytes, file: str) -> str:
+    lines = decode(data, file).split("\n")
     # Pasted text may come with a code fence, and with no-break spaces, which YAML takes for letters.
     return "\n".join("" if line.startswith("```") else line.replace("\xa0", " ").rstrip() for line in lines)

@@ -5,7 +5,11 @@ from typing import Any
 
 import panel as pn
 
+import immp_core as immp
+
+from ..catalog import PICKERS
 from ..lessons.tutor import with_scene
+from ..own.entry import adopt_object
 from ..settings.declared import Settings
 from .components.shell import AppShell
 from .notebook import inline_styles, prepare_notebook, sent_whole
@@ -28,7 +32,7 @@ class Dashboard(pn.Column):
         super().__init__(shell, sizing_mode="stretch_width", margin=0)
         self._hooks.append(inline_styles)
         settings.param.watch(
-            self._change_screen, ["model", "method", "screen", "plots", "lanes", "embed", "lesson"]
+            self._change_screen, ["model", "method", "screen", "plots", "lanes", "embed", "lesson", *PICKERS]
         )
 
     @property
@@ -50,15 +54,28 @@ class Dashboard(pn.Column):
         with sent_whole(self._stage):
             self._stage.objects = [self._screen.view if self._screen else self._studies]
 
-    def _act(self, action: Callable[[Any], None]) -> bool:
-        return self._screen is not None and self._screen.act(action)
+    def _act(self, action: Callable[[Any], Any], answer: Callable[[Any], None] | None = None) -> bool:
+        return self._screen is not None and self._screen.act(action, answer)
 
     def _command(self, name: str) -> None:
         if self._screen:
             {"step": self._screen.step, "reset": self._screen.reset}[name]()
 
 
+def _is_settable(model: str, values: dict[str, Any]) -> bool:
+    try:
+        Settings(model=model, **values)
+    except ValueError:
+        return False
+    return True
+
+
 def dashboard(**settings: Any) -> Dashboard:
-    """A live dashboard, such as `dashboard(model="harmonic", n=200, nu_bar=0.05)`; see `Settings`."""
+    """A live dashboard, such as `dashboard(model="harmonic", n=200, nu_bar=0.05)`; see `Settings`.
+
+    `model` may also be any `Model` object. A pilot run then finds its settings and ranges.
+    """
     prepare_notebook()
+    if isinstance(settings.get("model"), immp.Model):
+        settings = adopt_object(settings.pop("model"), _is_settable) | settings
     return Dashboard(Settings(**with_scene(settings)))

@@ -19,6 +19,7 @@ const TERMS = [
   ["kT", "The thermal energy: about what one vibration holds at this temperature."],
   ["[Mm]odes?", "One of the simple wave shapes in which the chain can vibrate, each with its own frequency."],
   ["[Tt]hermostat", "Friction and random kicks that hold the system at its temperature."],
+  ["[Pp]osterior", "How likely each set of parameters is, once the data have been seen."],
   ["Fixman(?: term)?", "A small extra potential. It cancels the bias that comes when the added mass depends on the system’s shape."],
   ["exact law", "How often the real system is found at each value, worked out without any simulation. It is always drawn in green."],
   ["[Ww]rong law", "The run visits some shapes too often and others too seldom. Running for longer does not mend that."],

@@ -85,7 +85,7 @@ function createWelcome(start) {
   }
   const element = h(
     "div",
-    { class: "notice welcome" },
+    { class: "welcome" },
     h("p", {}, "Stiff springs rattle fast, and force a simulation to take tiny steps. What if only the rattle were heavier?"),
     h("button", { class: "primary", onclick: () => [dismiss(), start()] }, "Start lesson 1"),
     h("button", { "aria-label": "Dismiss the welcome", onclick: dismiss }, "×"),

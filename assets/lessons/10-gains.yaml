@@ -59,7 +59,7 @@ steps:
       what we want to see, much as heavy masses did.
 
       **Use IMMP** when a few known coordinates rattle far faster than the rest, and the statistics must be exact.
-      In these races it then draws from five to some twenty times BAOAB’s samples for each force evaluation.
+      In these races it then draws from five to some seventy times BAOAB’s samples for each force evaluation.
 
       **Do not use it** when the fast and the slow motion cannot be told apart, when forces are so cheap that its equations are most of the
       work, or when you need the true timing of the fast motion.

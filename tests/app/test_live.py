@@ -8,6 +8,7 @@ import pytest
 
 import immp_core as immp
 from immp_app.catalog import CATALOG
+from immp_app.settings.declared import span_for
 
 
 def test_the_opening_scene(headless):
@@ -106,10 +107,12 @@ def assert_plottable(page):
 
 @pytest.mark.parametrize("model", CATALOG)
 def test_every_corner_of_the_sliders_can_be_plotted(headless, model):
-    is_chain = CATALOG[model].family == "Chain"
+    is_finite = math.inf not in span_for("nu_bar", model)
     page = headless(model=model)
     sizes = {"ellipse": [3], "beads": [3, 30], "alkane": [4, 16]}.get(model, [2, 10_000])
-    penalties, stiffnesses = ([0, 10], [1e-4, 1]) if is_chain else ([0, 1e-3, math.inf], [0, 1])
+    penalties, stiffnesses = ([0, 10], [1e-4, 1]) if is_finite else ([0, 1e-3, math.inf], [0, 1])
+    if model == "discharge":
+        sizes, stiffnesses = [3], [1e-4, 0.3]
     corners = itertools.product(sizes, penalties, stiffnesses, [1e-7, 10], [True, False])
     for n, nu_bar, epsilon, dt, metropolis in corners:
         page.set(n=n, nu_bar=nu_bar, epsilon=epsilon, dt=dt, metropolis=metropolis)
@@ -122,7 +125,7 @@ def test_every_corner_of_the_sliders_can_be_plotted(headless, model):
         assert_plottable(page)
 
 
-@pytest.mark.parametrize("model", ["ellipse", "beads", "alkane"])
+@pytest.mark.parametrize("model", ["ellipse", "beads", "alkane", "discharge"])
 def test_every_preset_is_a_stable_scene(headless, model):
     page = headless(model=model)
     for preset in CATALOG[model].presets.values():

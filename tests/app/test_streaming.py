@@ -83,6 +83,8 @@ def test_a_crowds_late_turn_holds_the_frames_in_between(headless, monkeypatch, p
 
 
 class Endless:
+    takes_turns = True
+
     def __init__(self):
         self.frames = 0
 

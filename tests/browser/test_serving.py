@@ -1,5 +1,6 @@
 """Visitors, links and the ways of starting a server."""
 
+import re
 import shutil
 import subprocess
 import sys
@@ -102,10 +103,16 @@ def test_the_wheel_serves_from_any_folder_under_a_prefix(visit, tmp_path):
         "--address=127.0.0.1",
         f"--port={port}",
         "--prefix=/class",
+        "--model=wire.py",
     ]
+    page = (ROOT / "docs" / "functions.md").read_text(encoding="utf-8")
+    (tmp_path / "wire.py").write_text(re.search(r"```python\n(# wire.py.*?)```", page, re.DOTALL)[1], "utf-8")
     with Server(command, port, "/class/app", cwd=tmp_path, env=environment) as server:
         visitor = visit("n=30", at=server)
         visitor.until(visitor.is_moving)
+        visitor.page.close()
+        visitor = visit("model=wire", at=server)
+        visitor.until(lambda: visitor.is_moving("system", "x"), "the bead to move")
         visitor.page.close()
         assert server.complaints() == []
         taken = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)

@@ -1,16 +1,19 @@
 """Which controls a model gets, and where, described for the browser."""
 
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import param
 
 from immp_core.racing import ENTRANTS
 
-from ...catalog import CATALOG
+from ...catalog import CATALOG, PICKERS
+from ...own.entry import OwnEntry
 from ...settings.declared import (
     VIEW,
     Settings,
+    choices_for,
     controls_for,
     is_bare,
     names_for,
@@ -20,7 +23,7 @@ from ...settings.declared import (
     to_text,
 )
 from ...settings.file import LARGEST_FILE
-from ...settings.lanes import LANE_SETTINGS, lane_arguments, lanes_of
+from ...settings.lanes import LANE_SETTINGS, lane_arguments, lanes_of, tuned_races
 
 #: The tabs beside those of the families, and their screens.
 SCREEN_TABS = {"Race": "race", "Studies": "studies"}
@@ -28,7 +31,7 @@ TABS = (*dict.fromkeys(entry.family for entry in CATALOG.values()), *SCREEN_TABS
 _HEADER = ("theme", "projector")
 _TOP = ("model",)
 _SLIDERS = ("nu_bar", "mass_factor", "substeps", "epsilon", "dt", "n", *LANE_SETTINGS, "speed")
-_MAIN = ("lanes", *_SLIDERS, "metropolis", "thermostat", "twin", "magnify")
+_MAIN = ("lanes", *_SLIDERS, *PICKERS, "metropolis", "thermostat", "twin", "magnify")
 _EMBEDDED = _SLIDERS[:-1]
 _WITH_OWN_BUTTON = ("playing", *VIEW)
 
@@ -71,6 +74,15 @@ def presets_for(settings: Settings) -> Mapping[str, Mapping[str, Any]]:
     return CATALOG[settings.model].presets if "nu_bar" in names_in_use(settings) else {}
 
 
+def _models(present: str) -> list[list[str]]:
+    """An object that was given to one dashboard is not offered on the others."""
+    return [
+        [name, entry.title]
+        for name, entry in CATALOG.items()
+        if name == present or not isinstance(entry, OwnEntry) or isinstance(entry.source, Path)
+    ]
+
+
 def _field(name: str, model: str) -> dict[str, Any]:
     declared = Settings.param[name]
     field = {
@@ -87,7 +99,11 @@ def _field(name: str, model: str) -> dict[str, Any]:
         }
     if name in LANE_SETTINGS:
         lane, argument = LANE_SETTINGS[name]
-        field |= {"help": "", "fallback": to_text(lane_arguments(lane, {"model": model})[argument])}
+        tuned = lane_arguments(lane, {"model": model})[argument] if model in tuned_races() else None
+        field |= {"help": "", "fallback": to_text(tuned)}
+    if name in (*PICKERS, "model"):
+        options = _models(model) if name == "model" else [[each, each] for each in choices_for(name, model)]
+        return {**field, "kind": "choice", "options": options}
     if span := span_for(name, model):
         stops = [to_text(stop) for stop in span.stops] if name in _SLIDERS else None
         return {**field, "kind": "number", "span": str(span), "stops": stops}

@@ -11,8 +11,9 @@ from panel.viewable import Viewable
 from ...catalog import CATALOG
 from ...jobs.autotune import AutoTune
 from ...lessons.tutor import Tutor
+from ...own.entry import OwnEntry
 from ...settings.declared import NAMES, Settings, from_text, is_bare, to_text
-from ...settings.lanes import FIRST_RACED
+from ...settings.lanes import FIRST_RACED, tuned_races
 from ...sharing.exchange import Exchange
 from ...sharing.links import to_query
 from ...support.assets import bundle, read
@@ -40,7 +41,7 @@ class AppShell(JSComponent):
         settings: Settings,
         stage: Viewable,
         command: Callable[[str], None],
-        act: Callable[[Callable[[Any], None]], bool],
+        act: Callable[..., bool],
         notices: Sequence[str],
         owns_page: bool,
     ) -> None:
@@ -68,8 +69,8 @@ class AppShell(JSComponent):
             self.state = {"values": values, "query": to_query(settings), "echo": self._being_set}
         send(self, {"state": self.state})
         wanted = settings.model, settings.screen, settings.method, settings.lanes, settings.sliders
-        if self._form_for != (wanted, is_bare(settings)):
-            self._form_for, self.form = (wanted, is_bare(settings)), form_for(settings)
+        if self._form_for != (subject := (wanted, is_bare(settings), settings.model in tuned_races())):
+            self._form_for, self.form = subject, form_for(settings)
             self._last_in_tab[self.form["tab"]] = settings.model
 
     def _handle_msg(self, data: Any) -> None:
@@ -82,7 +83,10 @@ class AppShell(JSComponent):
             case {"type": "tab", "name": str(name)} if name == "Studies":
                 self._settings.screen = "studies"
             case {"type": "tab", "name": str(name)} if name in TABS:
-                self._settings.assign(model=self._last_in_tab[name], screen=SCREEN_TABS.get(name, "live"))
+                # Whoever is looking at a model of their own wants to race that one.
+                stays = name == "Race" and isinstance(CATALOG[self._settings.model], OwnEntry)
+                model = self._settings.model if stays else self._last_in_tab[name]
+                self._settings.assign(model=model, screen=SCREEN_TABS.get(name, "live"))
             case {"type": "tune", "goal": "slow motion" | "samples" as goal} if self.form["tuner"]:
                 self._tuner.press(goal)
             case {"type": "ready"}:

@@ -2,14 +2,17 @@
 
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from typing import Any
 
-from ...catalog import CATALOG, Entry, Plane
+from ...catalog import CATALOG, BallAndStick, ChainEntry, Entry, Plane, SampledEntry
+from ...jobs.hosts import hosts
 from ...live.chain import ChainRun
-from ...live.geometry import GeometryRun
+from ...live.geometry import GeometryRun, SampledRun
 from ...live.race import RaceRun, describe_race
 from ...live.run import Run
 from ...live.status import describe
+from ...own.entry import OwnEntry
 from ...plots.acceptance import AcceptancePlot
 from ...plots.base import Key, Plot, key_of
 from ...plots.histogram import HistogramPlot
@@ -18,27 +21,55 @@ from ...plots.lane import LanePlot
 from ...plots.modes import ModeEnergies
 from ...plots.molecule import Molecule
 from ...plots.outcomes import Outcomes
+from ...plots.prediction import Prediction
 from ...plots.profile import Profile
 from ...plots.ratio import Ratio
-from ...plots.series import Drift, FastCoordinate
+from ...plots.samples import Samples
+from ...plots.series import Drift, FastCoordinate, ObservableTrace
 from ...plots.spectrum import SpectrumPlot
 from ...plots.springs import Springs
 from ...plots.stability import StabilityMap
 from ...settings.declared import Settings, plots_shown
+from .hosted import HostedRenderer
+from .renderer import FrameRenderer
 from .screen import Screen
 
 Makers = dict[str, Callable[[], Plot[Any]]]
 
-RUNS: dict[str, type[Run]] = {"Chain": ChainRun, "Geometry": GeometryRun}
+
+def run_for(entry: Entry) -> type[Run]:
+    if isinstance(entry, SampledEntry):
+        return SampledRun
+    return ChainRun if isinstance(entry, ChainEntry) else GeometryRun
 
 
 def screen_for(settings: Settings) -> Screen[Any]:
-    entry, shown = CATALOG[settings.model], plots_shown(settings)
+    plots, entry = _plots(settings), CATALOG[settings.model]
+    is_hosted = isinstance(entry, OwnEntry) and isinstance(entry.source, Path)
+    return Screen(
+        settings,
+        HostedRenderer(hosts()[settings.model]) if is_hosted else local_renderer(settings, plots),
+        plots,
+    )
+
+
+def local_renderer(settings: Settings, plots: list[Plot[Any]] | None = None) -> FrameRenderer[Any]:
     if settings.screen == "race":
-        return Screen(settings, RaceRun, describe_race, [LanePlot(settings.model, lane) for lane in shown])
-    method = key_of(settings.method)
-    makers = _chain_plots(entry, method) if entry.family == "Chain" else _geometry_plots(entry, method)
-    return Screen(settings, RUNS[entry.family], describe, [makers[key]() for key in shown])
+        return FrameRenderer(RaceRun, describe_race, plots or _plots(settings))
+    return FrameRenderer(run_for(CATALOG[settings.model]), describe, plots or _plots(settings))
+
+
+def _plots(settings: Settings) -> list[Plot[Any]]:
+    entry, shown, method = CATALOG[settings.model], plots_shown(settings), key_of(settings.method)
+    if settings.screen == "race":
+        return [LanePlot(settings.model, lane) for lane in shown]
+    if isinstance(entry, SampledEntry):
+        makers = _sampled_plots(entry, method, settings)
+    else:
+        makers = (
+            _chain_plots(entry, method) if isinstance(entry, ChainEntry) else _geometry_plots(entry, method)
+        )
+    return [makers[key]() for key in shown]
 
 
 def _chain_plots(entry: Entry, method: Key) -> Makers:
@@ -68,8 +99,21 @@ def _geometry_plots(entry: Entry, method: Key) -> Makers:
     }
 
 
+def _sampled_plots(entry: SampledEntry, method: Key, settings: Settings) -> Makers:
+    observable = next(each for each in entry.observables if each.name == settings.observable)
+    return {
+        "system": lambda: Samples(method, entry.picture, entry.axes(settings.as_dict())),
+        "fit": lambda: Prediction(method, entry.picture),
+        "histogram": lambda: HistogramPlot(method, entry, observable),
+        "trace": lambda: ObservableTrace(method, observable.name),
+        "acceptance": lambda: AcceptancePlot(exact=False),
+        "drift": lambda: Drift(method, twin=False),
+        "outcomes": Outcomes,
+    }
+
+
 def _picture(entry: Entry, method: Key) -> Plot[GeometryRun]:
-    assert entry.picture
     if isinstance(entry.picture, Plane):
         return Landscape(method, entry.picture)
+    assert isinstance(entry.picture, BallAndStick)
     return Molecule(method, entry.title, entry.picture)

@@ -1,6 +1,7 @@
 """Makes a page's frames: applies what the user changed, takes the steps, and draws the plots that are due."""
 
 from collections.abc import Callable, Collection, Sequence
+from concurrent.futures import Future
 from dataclasses import dataclass, replace
 from typing import Any, Generic, TypeVar
 
@@ -8,18 +9,19 @@ from immp_core.support import clock
 
 from ...frames.frame import Frame
 from ...frames.pace import Pace, frames_for
-from ...frames.workers import RUNNING
+from ...frames.workers import MEASUREMENT_QUEUE, RUNNING
 from ...lessons.tutor import judge, unjudged
 from ...live.measurements import MeasurementFailed
 from ...live.playable import Playable
 from ...live.scene import Scene, Status
 from ...live.warmup import warm_up
+from ...own.entry import OwnEntry
 from ...plots.base import Plot
 from ...support.faults import FaultLog
 
 RunT = TypeVar("RunT", bound=Playable)
 
-_TRY_AGAIN = "Change a setting or press Reset to try again."
+TRY_AGAIN = "Change a setting or press Reset to try again."
 _STATUS_PERIOD = 0.5
 # A plot that is off screen is drawn this seldom, so that it is never empty or far out of date.
 _UNSEEN_PERIOD = 2.0
@@ -32,8 +34,13 @@ class FrameRequest(Generic[RunT]):
 
     scene: Scene
     visible: frozenset[str]
-    actions: Sequence[Callable[[RunT], None]] = ()
+    #: What they return, if anything, is among the renderer's `answers`.
+    actions: Sequence[Callable[[RunT], Any]] = ()
     resend: bool = False
+
+
+def show_status(frame: Frame, status: Status) -> None:
+    frame.put("page", "status", {"level": status.level, "sentence": status.sentence, "offer": status.offer})
 
 
 class FrameRenderer(Generic[RunT]):
@@ -46,7 +53,10 @@ class FrameRenderer(Generic[RunT]):
         self.status: Status | None = None
         # True once a frame has shown all there is to show of a run that is standing still.
         self.settled = False
+        self.answers: list[Any] = []
         self._start, self._describe, self._plots = start, describe, plots
+        self._measuring: Future[None] | None = None
+        self._measurement_fault = ""
         self._scene: Scene | None = None
         self._frame = Frame()
         self._pace = Pace()
@@ -57,7 +67,15 @@ class FrameRenderer(Generic[RunT]):
         self._visible: frozenset[str] = frozenset()
         self._stepped_at = self._status_due = self._changed_at = 0.0
 
+    @property
+    def is_running(self) -> bool:
+        return self.run is not None
+
+    def close(self) -> None:
+        """It holds nothing outside itself."""
+
     def render(self, request: FrameRequest[RunT]) -> bytes | None:
+        self.answers = []
         if request.resend:
             self._frame.forget()
         changed = request.scene is not self._scene or bool(request.actions) or request.resend
@@ -69,12 +87,22 @@ class FrameRenderer(Generic[RunT]):
                 self._play(self.run, request, changed, earlier)
         except Exception as error:
             self._record("A frame", request.scene, error)
-            self._give_up(request.scene, Status("failure", f"Something went wrong. {_TRY_AGAIN}"))
-        self.settled = self.settled or self.run is None
-        if status := self.status:
-            shown = {"level": status.level, "sentence": status.sentence, "offer": status.offer}
-            self._frame.put("page", "status", shown)
+            cause = request.scene.entry.explain(error)
+            sentence = f"Halted: {cause}" if cause else "Something went wrong."
+            self._give_up(request.scene, Status("failure", f"{sentence} {TRY_AGAIN}"))
+        if self.run is None:
+            self.settled = self._scene is not None
+        if self.status:
+            show_status(self._frame, self.status)
         return b"".join(filter(None, [*earlier, self._frame.pack()])) or None
+
+    def start_measuring(self, request: FrameRequest[RunT]) -> None:
+        """At most one slice of side work a frame: when frames stop, so does this."""
+        if (run := self.run) is None or (self._measuring and not self._measuring.done()):
+            return
+        watched = request.visible if request.scene["playing"] else ()
+        if run.measurements.ready(watched):
+            self._measuring = MEASUREMENT_QUEUE.submit(self.measure, run, watched)
 
     def measure(self, run: RunT, watched: Collection[str]) -> None:
         """One slice of the run's measurements, on another thread. The next frame shows what has failed."""
@@ -82,6 +110,7 @@ class FrameRenderer(Generic[RunT]):
             run.measurements.work(watched)
         except Exception as error:
             self._record("A measurement", run.scene, error)
+            self._measurement_fault = run.scene.entry.explain(error)
 
     def _record(self, what: str, scene: Scene, error: Exception) -> None:
         self._faults.record(f"{what} failed with {dict(scene.values)}", error)
@@ -91,18 +120,19 @@ class FrameRenderer(Generic[RunT]):
         self._broken.clear()
         if objection := request.scene.objection():
             self._give_up(request.scene, objection)
+            self._scene = None if objection.pending else self._scene
             return
         if self.run is None:
             try:
-                warm_up(self._start, *(request.scene[name] for name in ("model", "method", "screen")))
+                if not isinstance(request.scene.entry, OwnEntry):
+                    warm_up(self._start, *(request.scene[name] for name in ("model", "method", "screen")))
             except Exception as error:
                 # The page's own run may well do without the part that failed, and will show it if not.
                 self._record("The warm-up", request.scene, error)
             self.run = self._start(request.scene)
         else:
             self.run.retune(request.scene)
-        for action in request.actions:
-            action(self.run)
+        self.answers = list(filter(None, [action(self.run) for action in request.actions]))
         self._pace.cost_changed()
         self._changed_at = clock.now()
 
@@ -110,7 +140,8 @@ class FrameRenderer(Generic[RunT]):
         self.run, self.status = None, status
         self._frame.put("page", "task", unjudged(scene, status.sentence))
         for plot in self._plots:
-            self._frame.put("readouts", plot.key, "Stopped: this plot is not of the present settings.")
+            stopped = "" if status.pending else "Stopped: this plot is not of the present settings."
+            self._frame.put("readouts", plot.key, stopped)
             self._due[plot.key] = 0.0
 
     def _draw(self, plot: Plot[RunT], run: RunT) -> None:
@@ -122,18 +153,24 @@ class FrameRenderer(Generic[RunT]):
         except Exception as error:
             self._record(f"The plot {plot.key}", run.scene, error)
             self._broken.add(plot.key)
-            self._frame.put("readouts", plot.key, f"Drawing this plot failed. {_TRY_AGAIN}")
+            self._frame.put(
+                "readouts",
+                plot.key,
+                f"Drawing this plot failed. {run.scene.entry.explain(error) or TRY_AGAIN}",
+            )
         if plot.measurements and run.measurements.failures().intersection(plot.measurements):
-            self._frame.put("readouts", plot.key, f"The measurement failed. {_TRY_AGAIN}")
+            self._frame.put(
+                "readouts", plot.key, f"The measurement failed. {self._measurement_fault or TRY_AGAIN}"
+            )
 
     def _judge(self, run: RunT) -> dict[str, Any] | None:
         try:
             return judge(run)
         except MeasurementFailed:
-            return unjudged(run.scene, f"The measurement failed. {_TRY_AGAIN}")
+            return unjudged(run.scene, f"The measurement failed. {TRY_AGAIN}")
         except Exception as error:
             self._record("A lesson's check", run.scene, error)
-            return unjudged(run.scene, f"Checking this task failed. {_TRY_AGAIN}")
+            return unjudged(run.scene, f"Checking this task failed. {TRY_AGAIN}")
 
     def _play(
         self, run: RunT, request: FrameRequest[RunT], changed: bool, earlier: list[bytes | None]

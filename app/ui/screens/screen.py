@@ -1,20 +1,21 @@
 """Wires settings, a run, its plots and the browser together. The live screens and the race are these."""
 
 from collections.abc import Callable, Sequence
-from concurrent.futures import Future
 from contextlib import suppress
-from functools import partial
 from typing import Any, Generic
 
+from ...catalog import CATALOG, PICKERS
 from ...connection.visit import report_fault
 from ...frames.loop import FrameLoop
-from ...frames.workers import MEASUREMENT_QUEUE
 from ...live.chain import ChainRun
 from ...live.playable import Playable
-from ...live.scene import Scene, Status
+from ...live.scene import Scene
+from ...own.entry import OwnEntry
 from ...plots.base import Plot
 from ...settings.declared import NAMES, Settings, plots_shown
+from ...settings.lanes import tuned_races
 from ..components.board import PlotBoard
+from .hosted import HostedRenderer
 from .renderer import FrameRenderer, FrameRequest, RunT
 
 _MOST_WAITING_ACTIONS = 32
@@ -41,42 +42,45 @@ def gesture(message: Any) -> Callable[[Playable], None] | None:
 
 def subject_of(settings: Settings) -> object:
     """A change to this needs a new screen."""
-    return settings.screen, settings.model, settings.method, plots_shown(settings)
+    picked = [getattr(settings, name) for name in PICKERS]
+    return settings.screen, settings.model, settings.method, plots_shown(settings), picked
 
 
 class Screen(Generic[RunT]):
     """Lives on the event loop; the renderer's thread sees only requests."""
 
     def __init__(
-        self,
-        settings: Settings,
-        start: Callable[[Scene], RunT],
-        describe: Callable[[RunT], Status],
-        plots: Sequence[Plot[RunT]],
+        self, settings: Settings, renderer: FrameRenderer[RunT] | HostedRenderer, plots: Sequence[Plot[RunT]]
     ) -> None:
         self._settings = settings
         self._subject = subject_of(settings)
         self._scene = Scene(settings.as_dict())
         self._keys = frozenset(plot.key for plot in plots)
         self._visible: frozenset[str] = frozenset()
-        self._actions: list[Callable[[RunT], None]] = []
+        self._actions: list[Callable[[RunT], Any]] = []
+        self._answer: Callable[[Any], None] = lambda _: None
         self._resend = self._stale = False
-        self._measuring: Future[None] | None = None
-        self._renderer = FrameRenderer(start, describe, plots)
+        self._renderer, self._is_tuned = renderer, settings.model in tuned_races()
+        self.takes_turns = not isinstance(CATALOG[settings.model], OwnEntry)
         self.view = PlotBoard(plots, self._receive)
         self._loop = FrameLoop(self, self.view.send_frame, report_fault)
         self._watcher = settings.param.watch(self._settings_changed, list(NAMES))
 
     def close(self) -> None:
         self._loop.close()
+        self._renderer.close()
         self.view.retire()
         self._settings.param.unwatch(self._watcher)
 
-    def act(self, action: Callable[[RunT], None]) -> bool:
-        """Do something to the run before the next frame; False if there is no run yet."""
+    def act(self, action: Callable[[RunT], Any], answer: Callable[[Any], None] | None = None) -> bool:
+        """Do something to the run before the next frame; False if there is no run yet.
+
+        The action may be pickled. What it returns goes to `answer`, on another thread.
+        """
+        self._answer = answer or self._answer
         self._actions = [*self._actions, action][-_MOST_WAITING_ACTIONS:]
         self._wake()
-        return self._renderer.run is not None
+        return self._renderer.is_running
 
     def step(self) -> None:
         self._settings.playing = False
@@ -118,13 +122,16 @@ class Screen(Generic[RunT]):
     def prepare(self) -> Callable[[], bytes | None]:
         request = FrameRequest(self._scene, self._visible, self._actions, self._resend)
         self._actions, self._resend, self._stale = [], False, False
-        self._measure()
-        return partial(self._renderer.render, request)
+        self._renderer.start_measuring(request)
+        if not self._is_tuned and self._settings.model in tuned_races():
+            # The lanes' sliders can now show their tuned values.
+            self._is_tuned = True
+            self._settings.param.trigger("lanes")
 
-    def _measure(self) -> None:
-        """At most one slice of side work a frame: when frames stop, so does this."""
-        if (run := self._renderer.run) is None or (self._measuring and not self._measuring.done()):
-            return
-        watched = self._visible if self._scene["playing"] else ()
-        if run.measurements.ready(watched):
-            self._measuring = MEASUREMENT_QUEUE.submit(self._renderer.measure, run, watched)
+        def work() -> bytes | None:
+            packet = self._renderer.render(request)
+            for answer in self._renderer.answers:
+                self._answer(answer)
+            return packet
+
+        return work

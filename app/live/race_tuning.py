@@ -1,0 +1,84 @@
+"""Tunes a model's lanes for the Race screen: ahead of time for a built-in one, on demand for a user's."""
+
+import math
+import threading
+from typing import Any
+
+import numpy as np
+
+import immp_core as immp
+from immp_core.racing import ENTRANTS, Law, Quantity
+
+from ..catalog import CATALOG
+from ..own.entry import OwnEntry
+from ..settings.declared import raced_model
+from ..settings.lanes import tuned_races
+from ..support.faults import FaultLog
+
+# On the page a race lasts until its first and last lanes have so many samples, or for so much processor time.
+_FIRST_SAMPLES, _LAST_SAMPLES, _SECONDS = 10_000, 500, 5.0
+# But it does not end before its first lane has so many.
+_FEWEST_SAMPLES = 200
+_QUANTILES = 257
+# For a slow model and a quick one: the samples of a scoring run, and of the exact run that gives the law.
+_SAMPLES = {True: (500, 2000), False: (2500, 100_000)}
+
+
+def for_the_page(model: immp.Model, race: immp.Race, reference_samples: int = 100_000) -> dict[str, Any]:
+    """An entry of `tuned_races`."""
+    scored = [entry for entry in race.values() if entry.samples_per_force > 0]
+    if not race["immp"].samples_per_force > 0:
+        raise ValueError(
+            "IMMP’s run was too short to count its samples, so there is no law to hold the lanes to"
+        )
+    rates = [entry.samples_per_force for entry in scored]
+    wanted = max(_FIRST_SAMPLES / max(rates), _LAST_SAMPLES / min(rates))
+    seconds = sum(entry.samples_per_force / entry.samples_per_second for entry in scored)
+    stored: dict[str, Any] = {
+        "budget": int(float(f"{max(min(wanted, _SECONDS / seconds), _FEWEST_SAMPLES / max(rates)):.1g}")),
+        "lanes": {
+            name: {key: value for key, value in entry.settings.items() if key not in ENTRANTS[name].fixed}
+            | {"samples_per_force": float(f"{np.nan_to_num(entry.samples_per_force):.3g}")}
+            for name, entry in race.items()
+        },
+    }
+    if race.reference != "the exact law":
+        ours, quantity, chains = race["immp"], Quantity.of(model), min(reference_samples // 250, 64)
+        steps = math.ceil(reference_samples / ours.samples_per_force / chains)
+        trace = immp.run_ensemble(model, chains, steps, max(steps // 8192, 1), seed=2, **ours.settings)
+        draws = quantity.judged(trace[quantity.observable])
+        stored["quantiles"] = np.quantile(draws, np.linspace(0, 1, _QUANTILES)).tolist()
+        stored["noise"] = np.asarray(Law.of_run(draws).noise).tolist()
+    return stored
+
+
+class RaceTuning:
+    """It runs on a thread of its own, and then joins `tuned_races`."""
+
+    def __init__(self, name: str) -> None:
+        self.progress, self.failure = 0.0, ""
+        threading.Thread(target=self._tune, args=(name,), name="immp-race-tuning", daemon=True).start()
+
+    def _tune(self, name: str) -> None:
+        entry = CATALOG[name]
+        assert isinstance(entry, OwnEntry)
+        try:
+            model, (samples, reference) = raced_model(name), _SAMPLES[entry.pilot.starts is not None]
+            race = immp.race(
+                model, samples=samples, progress=lambda done: setattr(self, "progress", 0.9 * done)
+            )
+            tuned_races()[name] = for_the_page(model, race, reference)
+        except Exception as error:
+            FaultLog().record(f"The race of {name} could not be tuned", error)
+            self.failure = entry.explain(error)
+
+
+_tunings: dict[str, RaceTuning] = {}
+_starting = threading.Lock()
+
+
+def tuning_of(name: str) -> RaceTuning:
+    """The one that all pages share. A failed one is given once, and then begun again."""
+    with _starting:
+        tuning = _tunings[name] = _tunings.get(name) or RaceTuning(name)
+        return _tunings.pop(name) if tuning.failure else tuning

@@ -1,0 +1,156 @@
+"""A user's model as an entry of the catalog."""
+
+import base64
+import math
+import pickle
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
+from pathlib import Path
+from typing import Any
+from weakref import WeakValueDictionary
+
+import numpy as np
+
+import immp_core as immp
+from immp_core.support import Floats
+
+from ..catalog import CATALOG, PICKERS, SAMPLED_PLOTS, Observable, SampledEntry
+from ..support.numbers import Span, round_down
+from .blame import blame
+from .files import load
+from .pilot import Pilot, run_pilot
+
+_CHAIN_PARTICLE_SECONDS = 5e-9
+_FEWEST_STARTS = 16
+
+
+class _Stiffnesses:
+    """Makes the model at each ε once, since each is burnt in on its first use."""
+
+    def __init__(self, source: Path | immp.Model) -> None:
+        self._source, self._recent = source, lru_cache(maxsize=16)(self._make)
+        self.made: WeakValueDictionary[int, immp.Model] = WeakValueDictionary()
+
+    def __call__(self, epsilon: float) -> immp.Model:
+        return self._recent(epsilon)
+
+    def _make(self, epsilon: float) -> immp.Model:
+        given = load(self._source) if isinstance(self._source, Path) else self._source
+        model = given if epsilon == given.epsilon else given.with_epsilon(epsilon)
+        self.made[id(model)] = model
+        return model
+
+
+@dataclass(frozen=True)
+class OwnEntry(SampledEntry):
+    source: Path | immp.Model = field(kw_only=True)
+    pilot: Pilot = field(kw_only=True)
+
+    def made(self, model: immp.Model) -> bool:
+        return isinstance(self.build, _Stiffnesses) and id(model) in self.build.made
+
+    def step_cost(self, model: immp.Model) -> int:
+        return math.ceil(self.pilot.step_seconds / _CHAIN_PARTICLE_SECONDS)
+
+    def starts(self, model: immp.Model, count: int, seed: int) -> Floats | None:
+        """At ε = 0 positions do not tell s, and so will not do."""
+        if self.pilot.starts is None or not model.epsilon:
+            return None
+        kept = self.pilot.starts if model.epsilon == self.pilot.epsilon else self._drawn(model.epsilon)
+        return np.random.default_rng(seed).choice(kept, count, replace=count > len(kept))
+
+    @cached_property
+    def _drawn(self) -> Callable[[float], Floats]:
+        return lru_cache(maxsize=16)(lambda epsilon: self.build(epsilon=epsilon).draw(_FEWEST_STARTS))
+
+    def explain(self, error: Exception) -> str:
+        return f"{blame(error)}."
+
+    def code(self, model: immp.Model) -> str:
+        return "yours" if model.epsilon == self.pilot.epsilon else f"yours.with_epsilon({model.epsilon!r})"
+
+    def imports(self, model: immp.Model) -> str:
+        if isinstance(self.source, Path):
+            return f'import runpy\n\nyours = runpy.run_path({self.source.name!r})["model"]\n'
+        return "\nyours = model  # the one that was given to `dashboard`\n"
+
+    def packed(self) -> str:
+        """For `adopt_packed` in a worker of this server."""
+        import cloudpickle
+
+        return base64.b64encode(cloudpickle.dumps((self.source, self.pilot))).decode()
+
+
+def adopt_packed(name: str, packed: str) -> None:
+    adopt(name, *pickle.loads(base64.b64decode(packed)))
+
+
+def adopt_object(model: immp.Model, is_settable: Callable[[str, dict[str, Any]], bool]) -> dict[str, Any]:
+    """The settings that show a model: a built-in one's, or else those of a new entry."""
+    for name, entry in list(CATALOG.items()):
+        if isinstance(entry, OwnEntry):
+            if entry.source is model:
+                return {"model": name, "epsilon": model.epsilon}
+        elif entry.made(model):
+            values = {argument: getattr(model, argument) for argument in entry.arguments}
+            if entry.model(values) == model and is_settable(name, values):
+                return {"model": name, **values}
+    name = f"yours-{sum(isinstance(entry, OwnEntry) for entry in CATALOG.values()) + 1}"
+    adopt(name, model, run_pilot(model))
+    return {"model": name}
+
+
+def adopt(name: str, source: Path | immp.Model, pilot: Pilot) -> None:
+    """Put a model in the catalog."""
+    cloud, regular = pilot.cloud, "rigid" in pilot.lanes
+    tuned = {"nu_bar": pilot.nu_bar, "dt": pilot.dt, "gamma": pilot.gamma}
+    defaults: dict[str, Any] = {key: float(f"{value:.2g}") for key, value in tuned.items()}
+    axes = [*dict.fromkeys([*cloud.coordinates, *cloud.ends])] * 2
+    defaults |= dict(zip(PICKERS, (*axes[:2], pilot.observables[0]), strict=True), epsilon=pilot.epsilon)
+    steps = _decades(min(pilot.dt, pilot.verlet_dt or pilot.dt) / 30, 10 * pilot.dt)
+    penalty, stiffness = pilot.nu_bar, pilot.epsilon or 0.01
+    penalties = _decades(min(penalty / 100, pilot.verlet_dt or penalty), 30 * penalty)
+    spans = {
+        "dt": Span(*steps),
+        "nu_bar": Span(*penalties, also=(0, math.inf) if regular else (0,)),
+        "epsilon": Span(*_decades(stiffness / 100, 10 * stiffness), also=(0,) * regular),
+        "immp_nu_bar": Span(penalties[0], 1000 * penalties[1], also=(0,)),
+        **dict.fromkeys(("gamma", "gamma_z"), Span(0, _decades(1, 100 / pilot.dt)[1])),
+        **{f"{lane}_dt": Span(steps[0], 100 * steps[1]) for lane in pilot.lanes},
+    }
+    CATALOG[name] = OwnEntry(
+        source.name if isinstance(source, Path) else f"Your {pilot.kind}",
+        _Stiffnesses(source),
+        ("epsilon",),
+        tuple(Observable(each, f"Histogram of {each}", each, "") for each in pilot.observables),
+        picture=cloud,
+        options=("fixman",) * pilot.is_curved + PICKERS[2 * cloud.is_plane :],
+        plots={key: title for key, title in SAMPLED_PLOTS.items() if key != "fit" or pilot.is_fit},
+        defaults=defaults,
+        spans=spans,
+        hints={
+            "model": pilot.derivatives,
+            "nu_bar": "Added mass: 0 is Verlet.",
+            "lanes": f"Judged on {pilot.observables[0]}.",
+            **({"epsilon": "A factor on the noise: less is stiffer."} if pilot.is_fit else {}),
+        },
+        presets=_presets(pilot, defaults),
+        exact_laws=False,
+        caution=pilot.caution,
+        source=source,
+        pilot=pilot,
+    )
+
+
+def _presets(pilot: Pilot, defaults: Mapping[str, Any]) -> dict[str, dict[str, float]]:
+    tuned = {name: defaults[name] for name in ("nu_bar", "epsilon", "dt")}
+    plain = (
+        {"No penalty": tuned | {"nu_bar": 0, "dt": round_down(pilot.verlet_dt)}} if pilot.verlet_dt else {}
+    )
+    return plain | {"IMMP": tuned}
+
+
+def _decades(low: float, high: float) -> tuple[float, float]:
+    """Whole decades, so that a link outlasts small changes to the model."""
+    return float(f"1e{math.floor(math.log10(low))}"), float(f"1e{math.ceil(math.log10(high))}")

@@ -1,0 +1,78 @@
+"""Stands in for the renderer of a page whose model runs in another process."""
+
+import itertools
+import weakref
+from concurrent.futures import Future, wait
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from immp_core.support import clock
+
+from ...frames.frame import Frame
+from ...jobs.hosts import Host, HostStopped
+from ...live.scene import Scene, Status
+from ...settings.lanes import tuned_races
+from .renderer import TRY_AGAIN, FrameRequest, show_status
+
+# Seconds after which the page says that it is waiting for the model.
+_PATIENCE = 2.0
+_pages = itertools.count()
+
+
+class Turn(NamedTuple):
+    packet: bytes | None
+    status: Status | None
+    settled: bool
+    is_running: bool
+    answers: list[Any]
+    race: dict[str, Any] | None
+
+
+class HostedRenderer:
+    def __init__(self, host: Host) -> None:
+        self.status: Status | None = None
+        self.settled = self.is_running = False
+        self.answers: list[Any] = []
+        self._host, self._page = host, next(_pages)
+        self._scene: Scene | None = None
+        # The turn under way and when it was asked for; and what the next one must make up for.
+        self._turn: tuple[Future[Turn], float] | None = None
+        self._actions: list[Any] = []
+        self._resend = False
+        # A tab that is closed does not close its screen.
+        self._forget = weakref.finalize(self, host.tell, self._page)
+
+    def start_measuring(self, request: FrameRequest[Any]) -> None:
+        """The other process sees to that."""
+
+    def close(self) -> None:
+        if self._turn:
+            self._turn[0].add_done_callback(lambda _: self._forget())
+        else:
+            self._forget()
+
+    def render(self, request: FrameRequest[Any]) -> bytes | None:
+        self._actions, self._resend = [*self._actions, *request.actions], self._resend or request.resend
+        if self._turn is None:
+            whole = replace(request, actions=self._actions, resend=self._resend)
+            self._turn = self._host.ask(self._page, whole, request.scene is not self._scene), clock.now()
+            self._scene, self._actions, self._resend = request.scene, [], False
+        (answer, since), self.answers = self._turn, []
+        if not wait([answer], _PATIENCE).done:
+            sentence = f"Waiting for {self._host.path.name}: {clock.now() - since:.0f} s so far."
+            return self._notice(Status("warning", sentence, pending=True))
+        self._turn = None
+        try:
+            packet, self.status, settled, self.is_running, self.answers, race = answer.result()
+        except HostStopped as stopped:
+            self.is_running = False
+            return self._notice(Status("failure", f"Halted: {stopped}. {TRY_AGAIN}"))
+        self.settled = settled and request.scene is self._scene and not (self._actions or self._resend)
+        if race:
+            tuned_races().setdefault(self._host.name, race)
+        return packet
+
+    def _notice(self, status: Status) -> bytes | None:
+        self.status, self.settled, self._resend = status, not status.pending, True
+        show_status(frame := Frame(), status)
+        return frame.pack()

@@ -1,0 +1,63 @@
+"""Model files on a server, in a real browser."""
+
+import subprocess
+import sys
+
+import pytest
+
+from tests.browser.harness import PATIENCE, Server, free_port
+
+BLOCKING = """\
+import ctypes, pathlib
+import immp_core as immp
+
+def predict(q):
+    if pathlib.Path(__file__).with_name("block").exists():
+        ctypes.PyDLL(None).sleep(100)  # and keeps the GIL
+    return [float(q[0]), q[1], q[2], q[0] + q[1]]
+
+model = immp.Posterior(predict, [1, 2, 3, 3], 0.1, [1, 1, 1], names=["<b>a</b>", "B", "c"])
+"""
+
+
+def test_a_fit_is_steered_and_tuned_and_its_hanging_stalls_no_other_page(visit, tmp_path):
+    (tmp_path / "Sums.py").write_text(BLOCKING)
+    with Server.panel_serve(env={"IMMP_MODELS": str(tmp_path)}) as server:
+        own = visit("model=sums&y_axis=C", at=server)
+        assert own.control("y_axis").locator("select").input_value() == "c"
+        own.wait_for_readout("fit", "misses the data")
+        assert own.card("trace").locator("h2").inner_text() == "Trace of <b>a</b>"
+        own.choose("observable", "B")
+        own.until(lambda: "observable=B" in own.page.url, "the link")
+        own.wait_for_board().card("histogram")
+        own.wait_for_readout("histogram", "copies with your settings")
+        assert own.ends("histogram.x")[0] < 2 < own.ends("histogram.x")[1]
+
+        own.press("Auto-tune")
+        own.press("Keep the slow motion")
+        own.page.get_by_text("acceptance; with no").wait_for(timeout=PATIENCE * 1000)
+        own.press("Share")
+        with own.page.expect_download() as download:
+            own.page.get_by_role("button", name="Data (CSV)").click()
+        assert "series,B,time" in download.value.path().read_text(encoding="utf-8")
+
+        (tmp_path / "block").touch()
+        own.wait_for_status("Waiting for Sums.py")
+        other = visit(at=server)
+        other.until(other.is_moving, "the other page to move")
+        assert server.complaints() == []
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("import immp_core\n\nmodel = {}['k']", "KeyError in bad.py, line 3"),
+        ("x = 1", "bad.py must set `model`"),
+    ],
+)
+def test_a_file_that_fails_stops_the_start(tmp_path, text, message):
+    (tmp_path / "bad.py").write_text(text)
+    command = [sys.executable, "-c", "import sys, immp_app.cli.main as cli; sys.exit(cli.main())", "serve"]
+    options = ["--address=127.0.0.1", f"--port={free_port()}", "--model", str(tmp_path / "bad.py")]
+    done = subprocess.run([*command, *options], capture_output=True, text=True, timeout=PATIENCE, check=False)
+    assert (done.returncode, f"immp serve: {message}" in done.stderr) == (1, True), done.stderr

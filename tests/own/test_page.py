@@ -1,0 +1,206 @@
+"""A user's model on the page: as an object, and as a file in a process of its own."""
+
+import codecs
+import csv
+import io
+import time
+from dataclasses import dataclass, field
+
+import numpy as np
+import pytest
+import sympy as sp
+
+import immp_core as immp
+from immp_app import Settings, dashboard
+from immp_app.catalog import CATALOG
+from immp_app.jobs.hosts import Host
+from immp_app.live.scene import Scene
+from immp_app.own import files
+from immp_app.own.entry import adopt
+from immp_app.sharing.links import from_query, split_query, to_query
+from immp_app.sharing.table import live_csv
+from immp_app.ui.components.form import form_for
+from immp_app.ui.screens.hosted import HostedRenderer
+from immp_app.ui.screens.renderer import FrameRequest
+from tests.app.conftest import HeadlessScreen
+from tests.browser.harness import until
+from tests.own.problems import DATA, TIMES, decay, fit, symbolic
+
+
+@pytest.fixture(autouse=True)
+def catalog():
+    before = dict(CATALOG)
+    yield
+    CATALOG.clear()
+    CATALOG.update(before)
+
+
+def shown(model, **values):
+    return HeadlessScreen(**dashboard(model=model, playing=False, **values).settings.as_dict())
+
+
+def finish(page, task):
+    while not task.done:
+        task.advance()
+    return page.frame(lambda run: None)
+
+
+def test_a_fit_shows_its_landscape_its_curve_and_its_histogram(caplog):
+    page = shown(model := fit(x=TIMES))
+    for _ in range(20):
+        page.advance(4)
+    finish(page.measure(page.run.sampled, 6).measure(page.run.rate, 20), page.run.backdrop)
+    sources = page.shown["sources"]
+    assert page.status.level == "good"
+    assert page.run.acceptance > 0.75
+    np.testing.assert_allclose(sources["fit"]["y"][:-1], decay(page.run.sim.q))
+    np.testing.assert_allclose([sources["fit.data"][axis][:-1] for axis in "xy"], [TIMES, DATA])
+    np.testing.assert_array_equal(np.ravel([sources["system"][axis] for axis in "xy"]), page.run.sim.q)
+    image = sources["system.landscape"]
+    rows, columns = np.nonzero(image["image"] == 1)
+    floor = [
+        image[start][0] + image[size][0] * (index.mean() + 0.5) / count
+        for start, size, index, count in zip(
+            "xy", ("dw", "dh"), (columns, rows), image["image"].shape[::-1], strict=True
+        )
+    ]
+    assert model.potential(floor) < model.potential(model.draw(30)).min() + 0.2
+    assert sources["histogram"]["density"] @ np.diff(page.run.sampled.histograms["k"].edges) > 0.95
+
+    page.set(epsilon=0.1).advance(7)
+    names = {"model": model}
+    exec(page.run.script(), names)
+    np.testing.assert_array_equal(names["sim"].q, page.run.sim.q)
+    assert not caplog.records
+
+
+def test_coordinates_of_any_name_are_picked_and_linked(caplog):
+    x, s = sp.symbols("time drift <Ünï>"), sp.Symbol("s")
+    energy = s**2 / 2 + sum(each**2 for each in x) / 2e-12
+    model = immp.SymbolicModel(x, {s: x[2] - 1e6 * x[0] * x[1]}, energy, epsilon=1e-8, start=[1e-6] * 3)
+    page = shown(model, x_axis="<Ünï>", y_axis="time", observable="drift").advance(400)
+    assert page.status.level == "good"
+    assert 1e-6 < np.ptp(page.shown["ranges"]["system.y"]) < 2e-5
+    np.testing.assert_array_equal(
+        np.ravel([page.shown["sources"]["system"][a] for a in "xy"]), page.run.sim.q[[2, 0]]
+    )
+    linked, notices = from_query(split_query(to_query(page.settings)))
+    assert (linked.as_dict(), notices) == (page.settings.as_dict(), [])
+    assert "drift_" in {row["curve"] for row in csv.DictReader(io.StringIO(live_csv(page.run)))}
+    with pytest.raises(ValueError, match="x_axis must be one of"):
+        page.settings.x_axis = "z"
+    for values in (
+        {"nu_bar": np.inf},
+        {"epsilon": 0, "nu_bar": CATALOG[page.settings.model].defaults["nu_bar"]},
+    ):
+        assert page.set(**values).advance(5).measure(page.run.sampled, 4).run.steps == 5
+    assert not caplog.records
+
+
+@dataclass(frozen=True)
+class Slope(immp.CustomModel):
+    start: np.ndarray = field(default_factory=lambda: np.zeros(1))
+
+    def constraints(self, q):
+        return [q[0], 2 * q[0] - 1], [[1], [2]]
+
+    def energy(self, q, s):
+        return s @ s / 2, [0], s
+
+
+@pytest.mark.parametrize(
+    "model", [immp.HarmonicChain(7, confinement=2), immp.Ellipse(a=3), Slope()], ids=repr
+)
+def test_any_model_object_runs(model, caplog):
+    page = shown(model).advance(8)
+    page.measure(page.run.sampled, 4).measure(page.run.rate, 2).set(epsilon=0.5).advance(3)
+    assert page.run.sim.model.epsilon == 0.5
+    assert page.status.level != "failure"
+    assert not caplog.records
+
+
+def test_a_built_in_object_gets_its_own_screen_and_others_are_not_listed():
+    settings = dashboard(model=immp.HarmonicChain(50, epsilon=0.1, beta=10)).settings
+    assert (settings.model, settings.n, settings.epsilon) == ("harmonic", 50, 0.1)
+    name = dashboard(model=immp.Ellipse(a=3)).settings.model
+    offered = [
+        [option[0] for option in form_for(Settings(model=each))["top"][0]["options"]]
+        for each in (name, "ellipse")
+    ]
+    assert [name in each for each in offered] == [True, False]
+
+
+def test_its_race_is_tuned_when_it_is_asked_for(caplog):
+    page = shown(symbolic(lambda x, y: [y - sp.sin(x)], epsilon=0.02), screen="race")
+    assert page.status.pending
+    assert not page.renderer.settled
+    until(lambda: not page.frame().status.pending, "the tuning", 300)
+    for _ in range(60):
+        page.advance(page.run.course.budget // 50)
+    assert page.run.gain("immp") > 3
+    assert not page.run.lanes["immp"].wrong
+    assert not caplog.records
+
+
+WIRE = """\
+import os, pathlib, time
+import immp_core as immp
+
+def fast(q):  # Größe
+    if (order := pathlib.Path(__file__).with_name("order")).exists():
+        exec(order.read_text())
+    return [float(q[0]), float(q[1] - q[0])]
+
+model = immp.FunctionModel(fast, [0, 0])
+"""
+
+
+def test_a_file_runs_in_a_process_whose_faults_are_told_and_mended(tmp_path):
+    (path := tmp_path / "wire.py").write_bytes(
+        codecs.BOM_UTF16_LE + WIRE.replace("\n", "\r\n").encode("utf-16-le")
+    )
+    host = Host("wire", path)
+    until(lambda: host.pilot or host.failure, "the pilot run", 200)
+    adopt("wire", path, host.pilot)
+    renderer, values = HostedRenderer(host), Settings(model="wire", playing=False).as_dict()
+
+    def status(order=None, *actions):
+        (tmp_path / "order").write_text(order) if order else (tmp_path / "order").unlink(missing_ok=True)
+        values["seed"] += 1  # or the function's remembered values would do
+        request = FrameRequest(
+            Scene(dict(values)), frozenset(["system"]), [lambda run: run.advance(1), *actions]
+        )
+        renderer.render(request)
+        while renderer.status.pending and order != "time.sleep(3)":
+            renderer.render(FrameRequest(request.scene, request.visible))
+        return renderer.status.sentence
+
+    try:
+        assert "Stable" in status(None, lambda run: run.sim.steps)
+        assert renderer.answers == [1]
+        assert "KeyError in wire.py, line 6: 'oops'" in status("raise KeyError('oops')")
+        assert "the process that runs wire.py has stopped" in status("os._exit(3)")
+        assert "Stable" in status()
+        began = time.monotonic()
+        assert "Waiting for wire.py" in status("time.sleep(3)")
+        assert renderer.status.pending and time.monotonic() - began > 1
+    finally:
+        host._worker.kill()
+
+
+@pytest.mark.parametrize(
+    ("names", "text", "message"),
+    [
+        (["a.py"], "x = 1\nmodel = (", "a.py, line 2"),
+        (["Ellipse.PY"], "", "another model has the name ellipse"),
+        (["My Fit.py", "my-fit.py"], "", "another model has the name my-fit"),
+        ([f"m{k}.py" for k in range(17)], "", "at most 16"),
+        ([], "", "gone.py"),
+    ],
+)
+def test_a_faulty_list_of_files_is_refused_unrun(tmp_path, monkeypatch, names, text, message):
+    for name in names:
+        (tmp_path / name).write_text(text)
+    monkeypatch.setenv(files.VARIABLE, str(tmp_path if names else tmp_path / "gone.py"))
+    with pytest.raises(ValueError, match=message):
+        files.listed_files()
