@@ -99,7 +99,8 @@ def land_on_surface(
         move, _, rank, _ = np.linalg.lstsq(jacobian * reach / lengths[:, None], -xi / lengths, rcond=1e-7)
         first = np.abs(xi) if first is None else first
         # A row that vanishes with its coordinates is blurred only by the rounding in the way there.
-        floor = 1e-13 * (first + np.abs(jacobian) @ np.abs(q)) + 1e-16 * lengths * np.linalg.norm((q - start) / reach)
+        travelled = lengths * np.linalg.norm((q - start) / reach)
+        floor = 1e-13 * (first + np.abs(jacobian) @ np.abs(q)) + 1e-16 * travelled
         if (np.abs(xi) <= floor + blur).all():
             if rank < len(xi):
                 raise IrregularError("the gradients of ξ are linearly dependent where it vanishes")
