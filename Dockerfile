@@ -11,7 +11,7 @@ COPY . .
 RUN if [ -s deploy/pip.conf ]; then export PIP_CONFIG_FILE=/source/deploy/pip.conf; fi \
     && if [ -s deploy/ca.crt ]; then export PIP_CERT=/source/deploy/ca.crt; fi \
     && python3 -m venv /opt/immp \
-    && /opt/immp/bin/pip install --quiet ".[oauth]" \
+    && /opt/immp/bin/pip install --quiet ".[molecules,oauth]" \
     && /opt/immp/bin/pip uninstall --quiet --yes pip setuptools \
     && cd /opt/immp/lib/python3*/site-packages \
     && find . -type d -name tests -not -path './numpy/_core/*' -prune -exec rm -r {} + \

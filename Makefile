@@ -4,10 +4,12 @@ BIN := $(VENV)/bin
 # Packages are byte-compiled on first use, not when installed. If this is set, every process would do it again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: serve test test-quick lint bench bench-page bench-load check-image
+.PHONY: serve serve-molecules test test-quick lint bench bench-page bench-load check-image
 
 serve: $(VENV)/has-nothing-more
 	$(BIN)/panel serve app $(ARGS)
+
+serve-molecules: $(VENV)/has-molecules serve
 
 test: $(VENV)/has-test
 	$(BIN)/python -m pytest -n 2 --dist loadfile --no-loadscope-reorder $(ARGS)

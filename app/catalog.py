@@ -10,6 +10,7 @@ import numpy as np
 import immp_core as immp
 from immp_core.support import Floats
 
+from .support import peptides
 from .support.numbers import Span
 
 
@@ -63,6 +64,8 @@ class Cloud:
     about: str = ""
     #: For a fit, the labels of the axes of its data.
     data_labels: tuple[str, str] = ("x", "data")
+    #: Whether the model is a `Molecule`, which is drawn atom by atom. Its `coordinates` are then observables.
+    has_atoms: bool = False
 
 
 @dataclass(frozen=True)
@@ -109,6 +112,10 @@ class Entry:
         """Equilibrium positions for a batch of copies, if those are not to be drawn afresh."""
         return None
 
+    def lack(self) -> str:
+        """What must be installed before it can run, as a sentence; by default nothing."""
+        return ""
+
     def explain(self, error: Exception) -> str:
         """What a visitor may be told of an error, as a sentence; by default nothing."""
         return ""
@@ -150,6 +157,9 @@ SAMPLED_PLOTS = {
     "acceptance": "Acceptance rate",
     "drift": "Energy drift",
     "outcomes": "Rejections by cause",
+}
+MOLECULE_PLOTS = {"system": "The molecule", "ramachandran": "Ramachandran map"} | {
+    key: title for key, title in SAMPLED_PLOTS.items() if key not in ("system", "fit")
 }
 #: The settings that name what a `SampledEntry` shows.
 PICKERS = ("x_axis", "y_axis", "observable")
@@ -199,6 +209,24 @@ class SampledEntry(Entry):
         )
 
 
+@dataclass(frozen=True)
+class PeptideEntry(SampledEntry):
+    def made(self, model: immp.Model) -> bool:
+        return peptides.length_of(model) is not None
+
+    def step_cost(self, model: immp.Model) -> int:
+        return 300 * model.shape[0] + 3 * model.shape[0] ** 2
+
+    def starts(self, model: immp.Model, count: int, seed: int) -> Floats | None:
+        return np.random.default_rng(seed).choice(peptides.starts(model), count)
+
+    def lack(self) -> str:
+        return peptides.lack()
+
+    def code(self, model: immp.Model) -> str:
+        return peptides.code(model)
+
+
 def _presets(nu_bar: float, epsilon: float, dt: float, verlet_dt: float) -> dict[str, dict[str, float]]:
     return {
         "No penalty": {"nu_bar": 0, "epsilon": epsilon, "dt": verlet_dt},
@@ -212,7 +240,7 @@ def _ellipse_reach(model: immp.Ellipse) -> tuple[float, float]:
     return model.a * stretch, model.b * stretch
 
 
-_CIRCLE = (-math.pi, math.pi)
+CIRCLE = (-math.pi, math.pi)
 _TURN = np.linspace(0, 2 * np.pi, 97)
 _CHAIN_ARGUMENTS = ("n", "epsilon", "beta")
 _CHAIN_OBSERVABLES = (
@@ -249,7 +277,7 @@ CATALOG: dict[str, Entry] = {
         "Ellipse",
         immp.Ellipse,
         ("epsilon", "beta", "pinch", "gravity"),
-        (Observable("angle", "Angle", "angle t (rad)", r"$t = \text{atan2}(y/b,\, x/a)$", _CIRCLE),),
+        (Observable("angle", "Angle", "angle t (rad)", r"$t = \text{atan2}(y/b,\, x/a)$", CIRCLE),),
         Plane(
             "Particle on an ellipse",
             r"$\xi = (x^2/a^2 + y^2/b^2 - 1)/2$",
@@ -297,7 +325,7 @@ CATALOG: dict[str, Entry] = {
                 "Dihedral",
                 "first dihedral φ (rad); trans at ±π",
                 r"$\phi$",
-                _CIRCLE,
+                CIRCLE,
                 5,
                 "size of the dihedral |φ| (rad); trans at π",
             ),
@@ -353,6 +381,58 @@ CATALOG: dict[str, Entry] = {
             "Precise data": {"nu_bar": 0.2, "epsilon": 0.001, "dt": 0.1},
         },
         raced={"epsilon": 0.01},
+    ),
+    "peptide": PeptideEntry(
+        "Peptide",
+        peptides.alanines,
+        ("epsilon", "n", "temperature"),
+        (
+            Observable("phi_2", "Angle φ", "φ of the first alanine (rad)", r"$\phi$", CIRCLE),
+            Observable("psi_2", "Angle ψ", "ψ of the first alanine (rad)", r"$\psi$", CIRCLE),
+            Observable("radius_of_gyration", "Radius of gyration", "radius of gyration (nm)", ""),
+            Observable("potential_energy", "Potential energy", "potential energy (kJ/mol)", "$V$"),
+        ),
+        picture=Cloud(
+            {"phi_2": CIRCLE, "psi_2": CIRCLE},
+            ("phi_2", "psi_2"),
+            is_plane=False,
+            title="Peptide",
+            about=(
+                "Alanines with a cap at each end; one makes alanine dipeptide. The forces are Amber’s, in "
+                "vacuum, and the hydrogens weigh 4 u, as is usual for long steps. "
+            ),
+            has_atoms=True,
+        ),
+        plots=MOLECULE_PLOTS,
+        defaults={
+            "nu_bar": 0.2,
+            "epsilon": 1.0,
+            "dt": 0.03,
+            "n": 1,
+            "gamma": 3.0,
+            "speed": 120,
+            "observable": "psi_2",
+        },
+        spans={
+            "nu_bar": Span(1e-3, 3, also=(0,)),
+            "epsilon": Span(0.1, 1),
+            "dt": Span(1e-4, 0.3),
+            "n": Span(1, 8, whole=True),
+            "immp_nu_bar": Span(1e-3, 3, also=(0,)),
+        },
+        hints={
+            "n": "Alanines in the chain.",
+            "nu_bar": "In ps: 0 is Verlet.",
+            "epsilon": "Smaller is stiffer; 1 is the molecule.",
+            "dt": "In ps; people use 0.002 to 0.004.",
+            "lanes": "Alanine dipeptide, with times in ps.",
+        },
+        presets={
+            "No penalty": {"nu_bar": 0, "epsilon": 1, "dt": 0.001},
+            "IMMP": {"nu_bar": 0.2, "epsilon": 1, "dt": 0.03},
+        },
+        time_unit="ps",
+        exact_laws=False,
     ),
 }
 

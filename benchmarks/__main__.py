@@ -9,7 +9,12 @@ import platform
 import numba
 from llvmlite.binding import get_host_cpu_name
 
-PEERS = {"chain": ("blackjax",), "curved": ("mici", "openmm"), "posteriors": ("blackjax", "mici")}
+PEERS = {
+    "chain": ("blackjax",),
+    "curved": ("mici", "openmm"),
+    "posteriors": ("blackjax", "mici"),
+    "molecules": ("mici", "openmm"),
+}
 
 
 def main() -> None:

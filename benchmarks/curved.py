@@ -57,22 +57,24 @@ def mici_ellipse(model: immp.Ellipse, nu_bar: float, dt: float, q: np.ndarray, v
 
 
 def openmm_butane(q: np.ndarray, platform: str, dt: float, gamma: float) -> openmm.Context:
+    """One molecule, or as many as `q` holds, which do not meet."""
     system, bonds, angles = openmm.System(), openmm.HarmonicBondForce(), openmm.HarmonicAngleForce()
     torsion = openmm.PeriodicTorsionForce()
-    for mass in (15.035, 14.027, 14.027, 15.035):
-        system.addParticle(mass)
-    for i in range(3):
-        bonds.addBond(i, i + 1, 0.154, 502416.0)
-    for i in range(2):
-        angles.addAngle(i, i + 1, i + 2, math.radians(114), 62500 * BOLTZMANN)
-    for periodicity, phase, kelvin in ((1, 0.0, 355.03), (2, math.pi, -68.19), (3, 0.0, 791.32)):
-        torsion.addTorsion(0, 1, 2, 3, periodicity, phase, kelvin * BOLTZMANN)
+    for first in range(0, q.size // 3, 4):
+        for mass in (15.035, 14.027, 14.027, 15.035):
+            system.addParticle(mass)
+        for i in range(first, first + 3):
+            bonds.addBond(i, i + 1, 0.154, 502416.0)
+        for i in range(first, first + 2):
+            angles.addAngle(i, i + 1, i + 2, math.radians(114), 62500 * BOLTZMANN)
+        for periodicity, phase, kelvin in ((1, 0.0, 355.03), (2, math.pi, -68.19), (3, 0.0, 791.32)):
+            torsion.addTorsion(*range(first, first + 4), periodicity, phase, kelvin * BOLTZMANN)
     for force in (bonds, angles, torsion):
         system.addForce(force)
     integrator = openmm.LangevinMiddleIntegrator(300.0, gamma, dt)
     properties = {"Threads": "1"} if platform == "CPU" else {}
     context = openmm.Context(system, integrator, openmm.Platform.getPlatformByName(platform), properties)
-    context.setPositions(q)
+    context.setPositions(q.reshape(-1, 3))
     context.setVelocitiesToTemperature(300.0, 1)
     return context
 

@@ -16,6 +16,7 @@ from immp_core.models.curved.alkane import Alkane
 from immp_core.models.curved.beads import BeadChain
 from immp_core.models.curved.discharge import Discharge
 from immp_core.models.curved.ellipse import Ellipse
+from immp_core.molecules.molecule import Molecule
 from immp_core.racing.race import race
 from immp_core.racing.result import Race, RaceEntry
 from immp_core.sampling import sample
@@ -38,6 +39,7 @@ __all__ = [
     "FunctionModel",
     "HarmonicChain",
     "Model",
+    "Molecule",
     "Posterior",
     "Race",
     "RaceEntry",

@@ -110,7 +110,7 @@ class Recording:
         """The step counts at which to come back from the kernel, paced by how long each leg takes."""
         replicas, stop = self.replicas, self.origin
         cost = replicas.count * replicas.size * (replicas.integrator.settings.substeps + extra_substeps)
-        leg = 1 if replicas.integrator.model._calls_python else _FIRST_CALL_COORDINATE_STEPS // cost
+        leg = 1 if replicas.integrator.model._is_slow else _FIRST_CALL_COORDINATE_STEPS // cost
         while stop < self.end and not replicas.all_diverged:
             leg = min(max(leg, 1), longest)
             stop = min(stop + leg, self.end)
@@ -149,6 +149,8 @@ class Recording:
             _causes=integrator.causes,
             energy=series[run_log.TOTAL_ENERGY],
             _every=self.every,
+            _topology=integrator.model._topology if self._keep_positions else None,
+            _interval=self.every * integrator.settings.dt,
         )
 
     def _hold_diverged(self, rows: int) -> None:

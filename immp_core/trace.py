@@ -1,15 +1,19 @@
 """The record of a run."""
 
+import os
 import re
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from immp_core.kernels.run_log import ACCEPTED, DIVERGED, OUTCOMES, STEPS
+from immp_core.support import checks
 from immp_core.support.arrays import Flags, Floats, Integers
+from immp_core.trajectory import save_trajectory
 
 if TYPE_CHECKING:
     import xarray
@@ -44,10 +48,12 @@ class Trace:
     _weights: Floats | None
     _counts: Integers
     _causes: tuple[str, ...]
-    # The defaults of these two serve traces that were pickled without them.
+    # The defaults of these serve traces that were pickled without them.
     #: The total energy βH in each row, in kT.
     energy: Floats | None = None
     _every: int = 1
+    _topology: Any = None
+    _interval: float = 0.0
 
     @property
     def observables(self) -> tuple[str, ...]:
@@ -132,6 +138,22 @@ class Trace:
         return xarray.DataTree.from_dict(
             {name: xarray.Dataset(group, places, attributes) for name, group in groups.items()}
         )
+
+    def save_trajectory(self, path: str | os.PathLike[str], replica: int | None = None) -> Path:
+        """Write a `Molecule`'s positions as a .dcd or an .xtc file; of an ensemble, those of one `replica`.
+
+        The topology goes beside it, into the PDB file whose path is returned: run.pdb for run.dcd, or
+        run.topology.pdb if the first is a file of your own.
+        """
+        if self._topology is None:
+            raise ValueError("only a Molecule has a topology, and so a trajectory to save")
+        if self.positions is None or not len(self):
+            raise ValueError("the trace has no positions: run for at least one row, with keep_positions=True")
+        if self.positions.ndim == 4 and replica is None:
+            raise ValueError("the trace is an ensemble's: choose one with replica=")
+        frames = self.positions.reshape(-1, *self.positions.shape[-3:])
+        chosen = checks.integer("replica", replica or 0, 0, len(frames) - 1)
+        return save_trajectory(Path(path).expanduser(), self._topology, frames[chosen], self._interval)
 
     def __getitem__(self, name: str) -> Floats:
         if name not in self._series:

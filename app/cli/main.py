@@ -4,7 +4,7 @@ import argparse
 from collections.abc import Sequence
 from importlib.metadata import version
 
-from . import serve, study
+from . import sample, serve, study
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -12,6 +12,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser.add_argument("--version", action="version", version=version("immp-explorer"))
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     serve.declare(commands.add_parser("serve", help="serve the dashboard", description=serve.__doc__))
+    sample.declare(
+        commands.add_parser("sample", help="sample a molecule from a file", description=sample.__doc__)
+    )
     study.declare(commands.add_parser("study", help="rerun a claim of the paper", description=study.__doc__))
     options = parser.parse_args(arguments)
     return options.run(options)

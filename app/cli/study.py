@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..support.numbers import Span
+from .console import say
 
 if TYPE_CHECKING:
     from immp_core.studies import Study
@@ -70,15 +71,9 @@ def _list_studies() -> None:
     from ..reports.study_text import to_text
 
     for study in STUDIES.values():
-        _say(f"{study.name}: {study.claim}")
+        say(f"{study.name}: {study.claim}")
         for name, value in study.settings(quick=False).items():
-            _say(f"    {name} = {to_text(value)}")
-
-
-def _say(text: str) -> None:
-    """Print, even to a console that has no Greek."""
-    encoding = sys.stdout.encoding or "utf-8"
-    print(text.encode(encoding, "replace").decode(encoding), flush=True)
+            say(f"    {name} = {to_text(value)}")
 
 
 def _choose(options: argparse.Namespace) -> list[tuple["Study", dict[str, Any]]]:
@@ -126,7 +121,7 @@ def _executor(options: argparse.Namespace) -> Iterator[Executor]:
         raise ValueError("--scheduler needs Dask: pip install distributed") from None
     with Client(options.scheduler, timeout=_CONNECT_SECONDS, set_as_default=False) as client:
         if not client.nthreads():
-            _say("The cluster has no workers yet: waiting for one.")
+            say("The cluster has no workers yet: waiting for one.")
         try:
             yield client.get_executor(pure=False)
         except (CancelledError, KilledWorker) as error:
@@ -150,8 +145,8 @@ def _run(
             write_atomically(folder / f"{study.name}.{suffix}", text.encode())
         (folder / "for-excel").mkdir(exist_ok=True)
         write_atomically(folder / "for-excel" / f"{study.name}.csv", for_excel(shown.csv).encode())
-        _say(f"{study.name}: {result.summary}")
+        say(f"{study.name}: {result.summary}")
     page = folder / f"{'report' if len(results) > 1 else results[0].name}.html"
     if len(results) > 1:
         write_atomically(page, report(results).encode())
-    _say(f"Open {page}")
+    say(f"Open {page}")

@@ -10,7 +10,7 @@ from ..settings.declared import span_for
 from ..support.numbers import percent, readable
 
 _ACCEPTANCE = 0.9
-_FEW_SAMPLES = 32  # of a model in Python; the step is then good to about a tenth
+_FEW_SAMPLES = 32  # of a slow model; the step is then good to about a tenth
 _REASONS = {
     "step": "More penalty would not lengthen the step.",
     "slow motion": "More penalty would slow the slow motion.",
@@ -20,9 +20,11 @@ _REASONS = {
 
 def advise(values: dict[str, Any], goal: str = "slow motion") -> tuple[dict[str, Any], str]:
     """The tuned settings, rounded and within the controls' ranges, and a sentence about them."""
+    if lack := CATALOG[values["model"]].lack():
+        return {}, lack
     model = CATALOG[values["model"]].model(values)
     options = {"seed": values["seed"], "fixman": values.get("fixman", "force")}
-    if isinstance(model, immp.FunctionModel | immp.CustomModel):
+    if isinstance(model, immp.FunctionModel | immp.CustomModel | immp.Molecule):
         options["samples"] = _FEW_SAMPLES
     tuned = immp.tune(model, _ACCEPTANCE, goal=goal, **options)
     nu_bar = _settable("nu_bar", tuned.nu_bar, values["model"])

@@ -78,7 +78,7 @@ class _Tally:
         self._counts, self._totals = np.zeros((_GROUPS, _BINS)), np.zeros(_GROUPS)
         ends = self.edges[0], self.edges[-1]
         exact, wrong = _law(model, name, *ends), None
-        if "fixman" in entry.options:
+        if exact and "fixman" in entry.options:
             wrong = _law(model, name, *ends, fixman="none", nu_bar=dynamics.get("nu_bar", 0.0))
         self._laws = exact, wrong
         self._fit = Fit(exact, len(drawn)) if exact else None
@@ -133,6 +133,9 @@ class HistogramEnsemble(Measurement):
         self.lost = 0
         self._model, self._dynamics, self._seed, self._names = model, dynamics, seed, names
 
+    def _count_more(self, trace: immp.Trace, weights: Floats) -> None:
+        """For a subclass that draws more from the same copies."""
+
     def work(self) -> Iterator[None]:
         model, dynamics = self._model, self._dynamics
         # Without the Fixman term too the copies start on the true law, so that the dynamics shows the bias.
@@ -161,6 +164,7 @@ class HistogramEnsemble(Measurement):
             weights = rounds * every * alive[:, None] * trace.weights
             for name, tally in tallies.items():
                 tally.add(trace[name], weights)
+            self._count_more(trace, weights)
             self.histograms = {name: tally.histogram() for name, tally in tallies.items()}
             steps = max(1, min(4 * steps, int(steps * _PIECE / max(seconds, 1e-6))))
             # A histogram that has settled needs only a trickle.

@@ -19,7 +19,7 @@ from ..settings.declared import raced_model
 from ..settings.lanes import tuned_races
 from .fit import tabulate
 
-_BINS = 24
+BINS = 24
 _MOST_ROWS = 2**16
 # A run is timed in pieces of at least this long, beside which the cost of a call is small.
 _PIECE, _PIECES_TIMED = 0.0005, 256
@@ -56,9 +56,10 @@ def course_of(name: str) -> Course:
         if quantity.angle
         else observable.ends or np.interp([0.004, 0.996], law.quantiles, law.values)
     )
-    edges = np.linspace(low, high, _BINS + 1)
+    edges = np.linspace(low, high, BINS + 1)
     exact = tabulate(partial(model.exact_density, observable.name), edges)
-    density = exact.binned if exact else np.diff(np.interp(edges, law.values, law.quantiles)) / np.diff(edges)
+    shares = stored.get("shares") or np.diff(np.interp(edges, law.values, law.quantiles))
+    density = exact.binned if exact else shares / np.diff(edges)
     best = max(lane["samples_per_force"] for lane in stored["lanes"].values())
     return Course(quantity, law, edges, density, stored["budget"], best * stored["budget"])
 

@@ -14,6 +14,7 @@ from ..own.entry import OwnEntry
 from ..settings.declared import raced_model
 from ..settings.lanes import tuned_races
 from ..support.faults import FaultLog
+from .lane import BINS
 
 # On the page a race lasts until its first and last lanes have so many samples, or for so much processor time.
 _FIRST_SAMPLES, _LAST_SAMPLES, _SECONDS = 10_000, 500, 5.0
@@ -48,6 +49,9 @@ def for_the_page(model: immp.Model, race: immp.Race, reference_samples: int = 10
         trace = immp.run_ensemble(model, chains, steps, max(steps // 8192, 1), seed=2, **ours.settings)
         draws = quantity.judged(trace[quantity.observable])
         stored["quantiles"] = np.quantile(draws, np.linspace(0, 1, _QUANTILES)).tolist()
+        if quantity.angle:
+            counts = np.histogram(trace[quantity.observable], BINS, (-math.pi, math.pi))[0]
+            stored["shares"] = (counts / draws.size).round(5).tolist()
         stored["noise"] = np.asarray(Law.of_run(draws).noise).tolist()
     return stored
 

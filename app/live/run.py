@@ -24,6 +24,7 @@ def column_of(name: str) -> str:
 
 class Run(Playable):
     series: tuple[str, ...] = ()
+    copies: type[HistogramEnsemble] = HistogramEnsemble
 
     def __init__(self, scene: Scene) -> None:
         super().__init__(scene)
@@ -93,7 +94,7 @@ class Run(Playable):
         scene, model = self.scene, self.scene.model
         require, seed = self.measurements.require, scene["seed"]
         self.rate = require("rate", MeasuredRate, model, scene.nu_bar, scene.dt, scene.fixman, seed)
-        self.sampled = require("histograms", HistogramEnsemble, model, scene.dynamics, seed, self._histograms)
+        self.sampled = require("histograms", self.copies, model, scene.dynamics, seed, self._histograms)
         if self.local:
             self._measure_curves()
 

@@ -39,6 +39,8 @@ class Scene:
 
     def objection(self) -> Status | None:
         """Why these settings, each in its range, make no sense together."""
+        if lack := self.entry.lack():
+            return Status("failure", lack, "Show butane instead", {"model": "alkane"})
         if self["screen"] == "race":
             return None if self["model"] in tuned_races() else self._untuned()
         if self.is_rival and self["epsilon"] == 0:

@@ -15,7 +15,7 @@ import numpy as np
 import immp_core as immp
 from immp_core.support import Floats
 
-from ..catalog import CATALOG, PICKERS, SAMPLED_PLOTS, Observable, SampledEntry
+from ..catalog import CATALOG, CIRCLE, MOLECULE_PLOTS, PICKERS, SAMPLED_PLOTS, Observable, SampledEntry
 from ..support.numbers import Span, round_down
 from .blame import blame
 from .files import load
@@ -111,10 +111,11 @@ def adopt(name: str, source: Path | immp.Model, pilot: Pilot) -> None:
     steps = _decades(min(pilot.dt, pilot.verlet_dt or pilot.dt) / 30, 10 * pilot.dt)
     penalty, stiffness = pilot.nu_bar, pilot.epsilon or 0.01
     penalties = _decades(min(penalty / 100, pilot.verlet_dt or penalty), 30 * penalty)
+    stiffnesses = (0.1, 1.0) if cloud.has_atoms else _decades(stiffness / 100, 10 * stiffness)
     spans = {
         "dt": Span(*steps),
         "nu_bar": Span(*penalties, also=(0, math.inf) if regular else (0,)),
-        "epsilon": Span(*_decades(stiffness / 100, 10 * stiffness), also=(0,) * regular),
+        "epsilon": Span(*stiffnesses, also=(0,) * regular),
         "immp_nu_bar": Span(penalties[0], 1000 * penalties[1], also=(0,)),
         **dict.fromkeys(("gamma", "gamma_z"), Span(0, _decades(1, 100 / pilot.dt)[1])),
         **{f"{lane}_dt": Span(steps[0], 100 * steps[1]) for lane in pilot.lanes},
@@ -123,10 +124,14 @@ def adopt(name: str, source: Path | immp.Model, pilot: Pilot) -> None:
         source.name if isinstance(source, Path) else f"Your {pilot.kind}",
         _Stiffnesses(source),
         ("epsilon",),
-        tuple(Observable(each, f"Histogram of {each}", each, "") for each in pilot.observables),
+        tuple(
+            Observable(each, f"Histogram of {each}", each, "", CIRCLE if cloud.ends[each] == CIRCLE else None)
+            for each in pilot.observables
+        ),
         picture=cloud,
-        options=("fixman",) * pilot.is_curved + PICKERS[2 * cloud.is_plane :],
-        plots={key: title for key, title in SAMPLED_PLOTS.items() if key != "fit" or pilot.is_fit},
+        options=("fixman",) * pilot.is_curved + PICKERS[2 * (cloud.is_plane or cloud.has_atoms) :],
+        plots=_plots(pilot),
+        time_unit="ps" * cloud.has_atoms,
         defaults=defaults,
         spans=spans,
         hints={
@@ -141,6 +146,16 @@ def adopt(name: str, source: Path | immp.Model, pilot: Pilot) -> None:
         source=source,
         pilot=pilot,
     )
+
+
+def _plots(pilot: Pilot) -> dict[str, str]:
+    cloud = pilot.cloud
+    has = {
+        "fit": pilot.is_fit,
+        "ramachandran": cloud.has_atoms and cloud.ends[cloud.coordinates[0]] == CIRCLE,
+    }
+    plots = MOLECULE_PLOTS if cloud.has_atoms else SAMPLED_PLOTS
+    return {key: title for key, title in plots.items() if has.get(key, True)}
 
 
 def _presets(pilot: Pilot, defaults: Mapping[str, Any]) -> dict[str, dict[str, float]]:

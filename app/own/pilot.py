@@ -12,7 +12,7 @@ import immp_core as immp
 from immp_core.racing import ENTRANTS
 from immp_core.support import Floats, clock
 
-from ..catalog import Cloud
+from ..catalog import CIRCLE, Cloud
 
 _COPIES, _MOST_COORDINATES = 16, 300
 _ACCEPTANCE = 0.9
@@ -44,7 +44,10 @@ class Pilot:
 
 
 def run_pilot(model: immp.Model, report: Callable[[str], None] = lambda _: None) -> Pilot:
-    is_slow, coordinates = isinstance(model, immp.FunctionModel | immp.CustomModel), _coordinates(model)
+    is_slow, coordinates = (
+        isinstance(model, immp.FunctionModel | immp.CustomModel | immp.Molecule),
+        _coordinates(model),
+    )
     report("finding equilibrium")
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", RuntimeWarning)
@@ -67,9 +70,9 @@ def run_pilot(model: immp.Model, report: Callable[[str], None] = lambda _: None)
     return Pilot(
         kind=type(model).__name__,
         observables=model.observables,
-        cloud=Cloud(ends, coordinates, is_plane=math.prod(model.shape) == 2),
+        cloud=_cloud(model, ends, coordinates),
         is_fit=isinstance(model, immp.Posterior | immp.Discharge),
-        is_curved=hasattr(copies, "s"),
+        is_curved=hasattr(copies, "s") or isinstance(model, immp.Molecule),
         lanes=tuple(name for name, entrant in ENTRANTS.items() if entrant.suits(model)),
         epsilon=model.epsilon,
         nu_bar=copies.nu_bar,
@@ -81,6 +84,15 @@ def run_pilot(model: immp.Model, report: Callable[[str], None] = lambda _: None)
         derivatives=model.derivatives if isinstance(model, immp.FunctionModel) else "",
         caution=f"In the pilot run, {doubts[0]}." if doubts else "",
     )
+
+
+def _cloud(model: immp.Model, ends: dict[str, tuple[float, float]], coordinates: tuple[str, ...]) -> Cloud:
+    if not isinstance(model, immp.Molecule):
+        return Cloud(ends, coordinates, is_plane=math.prod(model.shape) == 2)
+    # The last two observables are no angles.
+    ends |= dict.fromkeys(model.observables[:-2], CIRCLE)
+    axes = model.backbone[0] if model.backbone else model.observables[-2:]
+    return Cloud(ends, axes, is_plane=False, title="The molecule", has_atoms=True)
 
 
 def _time_scale(copies: immp.Ensemble) -> float:
@@ -121,6 +133,8 @@ def _usable_step(copies: immp.Ensemble, slowest: float) -> float:
 def _coordinates(model: immp.Model) -> tuple[str, ...]:
     if isinstance(model, immp.FunctionModel):
         return tuple(model.names or ())
+    if isinstance(model, immp.Molecule):
+        return ()
     if isinstance(model, immp.SymbolicModel):
         return tuple(symbol.name for symbol in model.coordinates)
     return tuple(f"q{k}" for k in range(min(math.prod(model.shape), _MOST_COORDINATES)))

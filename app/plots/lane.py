@@ -6,15 +6,16 @@ import numpy as np
 
 from immp_core.racing import ENTRANTS, LEVEL
 
-from ..catalog import CATALOG, BallAndStick, Plane, SampledEntry
+from ..catalog import CATALOG, BallAndStick, Cloud, Plane, SampledEntry
 from ..frames.frame import Frame
 from ..live.geometry import place_of
 from ..live.lane import Lane, Score
 from ..live.race import RaceRun
 from ..support.numbers import percent, readable
 from ..support.palette import IMMP, THEORY, UNSTABLE, VERLET
+from .atoms import AtomPicture
 from .base import Drawing, rounded
-from .molecule import steadied
+from .sites import steadied
 
 # What each lane does: in a line, and at length.
 _IDEAS = {
@@ -39,7 +40,7 @@ _IDEAS = {
     "respa": (
         "Takes small inner steps for the springs.",
         "The stiff springs get many short steps, and the other forces one kick for each long step. In a "
-        "large molecule those other forces are nearly all the work, so on butane the inner steps are "
+        "large molecule those other forces are nearly all the work, so on a molecule the inner steps are "
         "counted as free. On the other models the springs are the work, and each inner step counts. Kicks "
         "that come in time with a vibration pump it up: resonance.",
     ),
@@ -64,7 +65,9 @@ class LanePlot(Drawing[RaceRun]):
         self.key, self.title = lane, ENTRANTS[lane].title
         idea, self.about = _IDEAS[lane]
         reference = "the exact law" if entry.exact_laws else "a long exact run"
+        self._atoms = AtomPicture() if isinstance(entry.picture, Cloud) and entry.picture.has_atoms else None
         self.fixed = {
+            "has_atoms": self._atoms is not None,
             "idea": idea,
             "colors": {"lane": IMMP if lane == "immp" else VERLET, "exact": THEORY, "wrong": UNSTABLE},
             "captions": ["In slow motion", f"{entry.observables[0].title}, against {reference}"],
@@ -74,7 +77,9 @@ class LanePlot(Drawing[RaceRun]):
 
     def draw(self, run: RaceRun, frame: Frame) -> None:
         lane, course = run.lanes[self.key], run.course
-        self._paint(frame, "picture", **self._picture(lane))
+        parts = self._atoms.of(lane.watched) if self._atoms else {"picture": self._picture(lane)}
+        for part, values in parts.items():
+            self._paint(frame, part, **values)
         samples, gain = lane.samples, run.gain(self.key)
         longest = max([1.15 * course.finish, *(other.samples or 0 for other in run.lanes.values())])
         self._paint(

@@ -129,8 +129,8 @@ class ObservableTrace(_Series):
     )
     _shows_zero = False
 
-    def __init__(self, method: Key, observable: str) -> None:
-        super().__init__(plain_label(observable), {"value": method.color}, "time")
+    def __init__(self, method: Key, observable: str, time_label: str) -> None:
+        super().__init__(plain_label(observable), {"value": method.color}, time_label)
         self.title, self.legend, self._column = f"Trace of {observable}", (method,), column_of(observable)
 
     def _read(self, run: Run, name: str) -> np.ndarray:

@@ -25,13 +25,7 @@ class RenderedResult(NamedTuple):
     settings: str
 
 
-def report(results: Sequence[RenderedResult]) -> str:
-    title = escape(results[0].title) if len(results) == 1 else "The paper, rerun"
-    entries = "".join(
-        f'<li><a href="#{one.name}">{escape(one.title)}</a>: {one.verdict}</li>' for one in results
-    )
-    contents = f'<ol class="sheet contents">{entries}</ol>' * (len(results) > 1)
-    bokeh = "\n".join(Resources(mode="inline", components=["bokeh"], log_level="warn").js_raw)
+def document(title: str, body: str, head: str = "") -> str:
     return f"""<!DOCTYPE html>
 <html lang="en">
 <head>
@@ -39,19 +33,30 @@ def report(results: Sequence[RenderedResult]) -> str:
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <meta name="generator" content="IMMP Explorer {version("immp-explorer")}">
 <link rel="icon" href="data:,">
-<title>{title} · IMMP Explorer</title>
+<title>{escape(title)} · IMMP Explorer</title>
 <style>{read("css/base.css", "css/shell.css", "css/result.css")}</style>
-<script>{bokeh}</script>
+{head}
 </head>
 <body class="shell report">
-<h1>{title}</h1>
-<p>P. Plecháč and M. Rousset, <cite>Exact and non-stiff sampling of highly oscillatory systems: an implicit
-mass-matrix penalization approach</cite>, checked by IMMP Explorer.</p>
-{contents}{"".join(map(_article, results))}
-<script>{bundle("report", declare="var")}</script>
+{body}
 </body>
 </html>
 """
+
+
+def report(results: Sequence[RenderedResult]) -> str:
+    title = results[0].title if len(results) == 1 else "The paper, rerun"
+    entries = "".join(
+        f'<li><a href="#{one.name}">{escape(one.title)}</a>: {one.verdict}</li>' for one in results
+    )
+    contents = f'<ol class="sheet contents">{entries}</ol>' * (len(results) > 1)
+    bokeh = "\n".join(Resources(mode="inline", components=["bokeh"], log_level="warn").js_raw)
+    body = f"""<h1>{escape(title)}</h1>
+<p>P. Plecháč and M. Rousset, <cite>Exact and non-stiff sampling of highly oscillatory systems: an implicit
+mass-matrix penalization approach</cite>, checked by IMMP Explorer.</p>
+{contents}{"".join(map(_article, results))}
+<script>{bundle("report", declare="var")}</script>"""
+    return document(title, body, f"<script>{bokeh}</script>")
 
 
 def _article(one: RenderedResult) -> str:

@@ -21,6 +21,8 @@ _WORTH_TELLING_SECONDS = 3
 def compile_kernels() -> None:
     """Kernels that were compiled for this processor are only loaded."""
     for model, entry in CATALOG.items():
+        if entry.lack():
+            continue
         began = time.monotonic()
         for method in METHODS:
             warm_up(run_for(entry), model, method)

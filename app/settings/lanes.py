@@ -27,7 +27,8 @@ LANE_SETTINGS = {
 def tuned_races() -> dict[str, Any]:
     """Each model's "budget" of force evaluations, its "lanes", and "quantiles" if it has no exact law.
 
-    That of a user's model is added once it has been tuned.
+    Those of an angle are its cosine's, and its histogram's "shares" go with them. The race of a user's
+    model is added once it has been tuned.
     """
     return dict(json.loads(read("race.json")))
 

@@ -3,7 +3,6 @@
 Each part remembers its line, so that an error can name it. Nothing in a file is ever built or run.
 """
 
-import codecs
 import logging
 import re
 from collections.abc import Callable, Collection, Iterator
@@ -14,15 +13,9 @@ from pathlib import Path
 
 import yaml
 
-from .numbers import quote, visible
+from immp_core.support import decode_text
 
-# UTF-32's little-endian mark begins with UTF-16's.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+from .numbers import quote, visible
 
 
 class FileError(ValueError):
@@ -152,14 +145,11 @@ def _compose(text: str, file: str, prepare: Callable[[str], str]) -> yaml.Node |
 
 def decode(data: bytes, file: str) -> str:
     """The text, however an editor has saved it."""
-    unmarked = {0: "utf-16-be", 1: "utf-16-le"}.get(data.find(0), "utf-8")
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), unmarked)
     try:
-        text = data.decode(encoding)
+        return decode_text(data)
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise fault(file, line, "a character here is not in UTF-8; save the file as UTF-8") from None
-    return re.sub(r"\r*\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
 
 
 def _decode(data: bytes, file: str) -> str:

@@ -1,5 +1,6 @@
 // The status sentence and the cards of plots; plays frames and acknowledges them once painted.
 
+import { paintAtoms } from "./atoms.js"
 import { announce, h, once, setText, whenIdle } from "./dom.js"
 import { typeset } from "./formulas.js"
 import { createPin } from "./ghosts.js"
@@ -11,7 +12,7 @@ import { addGesture } from "./touch.js"
 import { watchZoom } from "./zoom.js"
 
 // Each fills a card's figure, and returns what takes the parts of a drawing.
-const PAINTERS = { lane: paintLane, springs: paintSprings }
+const PAINTERS = { atoms: paintAtoms, lane: paintLane, springs: paintSprings }
 
 function createCard(spec, figure, send, terms) {
   const readout = h("p", { class: "readout" })

@@ -25,6 +25,8 @@ const TERMS = [
   ["[Ww]rong law", "The run visits some shapes too often and others too seldom. Running for longer does not mend that."],
   ["out of place", "The share of samples that would have to move for the bars to match the green curve, ± its noise. A lane is out once that is surely above 2 %."],
   ["Dihedral", "The twist about butane’s middle bond. The histogram runs once round the circle, with the straight shape at both ends."],
+  ["Ramachandran map", "A map of a peptide’s shapes, by the two angles φ and ψ through which its backbone can twist at each residue."],
+  ["fs", "A femtosecond: a thousandth of a picosecond (ps). A bond to hydrogen vibrates once in about 10 fs."],
   ["Gaussian limit", "A simpler formula for the acceptance rate, which becomes exact for very long chains."],
   ["[Ee]ffective samples", "How many independent snapshots a run is worth. One step hardly differs from the last, so it takes many to make one. This is what a simulation is run for."],
   ["force evaluations?", "Working out the forces once. Every step needs it, and in a large molecule it is nearly all the work, so the race gives every lane the same number."],

@@ -1,5 +1,6 @@
 // Draws a lane of the race (see app/plots/lane.py): picture, histogram and counter.
 
+import { createAtoms } from "./atoms.js"
 import { dress, h, setText, svg } from "./dom.js"
 import { explained, setExplained } from "./glossary.js"
 
@@ -46,12 +47,12 @@ function createCounter(caption) {
   return { element, show }
 }
 
-export function paintLane(figure, { idea, colors, captions }) {
+export function paintLane(figure, { idea, colors, captions, has_atoms }) {
   const card = figure.parentNode
   for (const [name, color] of Object.entries(colors)) card.style.setProperty(`--${name}`, color)
   card.querySelector(".legend").append(idea)
   const headings = [...captions, ""].map((text) => h("p", { class: "caption" }, explained(text)))
-  const parts = { picture: createPicture(), histogram: createHistogram(), count: createCounter(headings[2]) }
+  const parts = { picture: has_atoms ? createAtoms() : createPicture(), histogram: createHistogram(), count: createCounter(headings[2]) }
   figure.append(...headings, ...Object.values(parts).map((part) => part.element))
-  return (part, values) => parts[part].show(values)
+  return (part, values) => (part in parts ? parts[part].show(values) : parts.picture.show(part, values))
 }

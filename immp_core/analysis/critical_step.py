@@ -23,10 +23,10 @@ def check_acceptance(value: object) -> float:
 
 
 def check_samples(model: Model, samples: object) -> int:
-    """By default 2,048 states, and fewer of a large model or one in Python."""
+    """By default 2,048 states, and fewer of a large model or a slow one."""
     size = math.prod(model.shape)
     if samples is None:
-        return 128 if model._calls_python else min(2048, max(128, _DEFAULT_COORDINATES // size))
+        return 128 if model._is_slow else min(2048, max(128, _DEFAULT_COORDINATES // size))
     count = checks.integer("samples", samples, 16, 2**31)
     checks.memory(f"{count:,} equilibrium states", 96 * count * size, "lower samples")
     return count

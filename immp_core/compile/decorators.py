@@ -23,10 +23,10 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _FAST_FLAGS = {"contract", "arcp", "nsz"}
 
 
-# Fused multiply-add is the only liberty taken with IEEE arithmetic: failures are found through NaN.
+# Plain IEEE arithmetic, so that a formula rounds alike in lanes, alone, and wherever it is inlined.
 _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
-    "fastmath": {"contract"},
+    "fastmath": False,
     "no_cfunc_wrapper": True,
     "_nrt": False,
 }

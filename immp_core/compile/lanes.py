@@ -4,6 +4,7 @@ Arithmetic on lanes is elementwise, spreads scalar operands, and rounds as scala
 width. LLVM maps lanes to the vector registers that the processor has.
 """
 
+import math
 import operator
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -11,8 +12,11 @@ from typing import Any
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
+from numba.core.typeconv import Conversion
 from numba.core.typing.templates import AbstractTemplate, infer_global
-from numba.extending import lower_builtin, models, register_model
+from numba.extending import lower_builtin, lower_cast, models, register_model
+
+from immp_core.compile.decorators import inlined
 
 STACK_LENGTH = 64
 
@@ -26,6 +30,13 @@ class Lanes(types.Type):
     def __init__(self, dtype: types.Type, width: int) -> None:
         self.dtype, self.width = dtype, width
         super().__init__(f"{width} x {dtype}")
+
+    def can_convert_from(self, context: Any, other: types.Type) -> Any:
+        """A scalar is spread, so that a sum of lanes may start from 0."""
+        return Conversion.safe if isinstance(other, type(self.dtype)) else None
+
+    def unify(self, context: Any, other: types.Type) -> Any:
+        return self if self.can_convert_from(context, other) else None
 
 
 @register_model(Lanes)
@@ -42,7 +53,7 @@ def shuffle(builder: Any, first: Any, second: Any, order: Iterable[int]) -> Any:
     return builder.shuffle_vector(first, second, ir.VectorType(ir.IntType(32), len(indices))(indices))
 
 
-def _widest(*kinds: types.Type) -> Any:
+def widest(*kinds: types.Type) -> Any:
     return next((kind for kind in kinds if isinstance(kind, Lanes)), types.float64)
 
 
@@ -57,6 +68,12 @@ def convert(context: Any, builder: Any, value: Any, source: types.Type, target: 
     return shuffle(
         builder, builder.insert_element(empty, scalar, ir.IntType(32)(0)), empty, [0] * target.width
     )
+
+
+@lower_cast(types.Float, Lanes)
+@lower_cast(types.Boolean, Lanes)
+def _spread(context: Any, builder: Any, source: types.Type, target: types.Type, value: Any) -> Any:
+    return convert(context, builder, value, source, target)
 
 
 def _elementwise(emit: Callable[..., Any]) -> Callable[..., Any]:
@@ -87,7 +104,7 @@ def _define(function: Any, on_floats: Any = None, on_words: Any = None, arity: i
 
     class Template(AbstractTemplate):
         def generic(self, operands: Any, _: Any) -> Any:
-            kind = _widest(*operands)
+            kind = widest(*operands)
             if not isinstance(kind, Lanes) or emitters[kind.dtype] is None:
                 return None
             return (
@@ -105,10 +122,14 @@ def _define(function: Any, on_floats: Any = None, on_words: Any = None, arity: i
 
 
 _define(operator.add, ir.IRBuilder.fadd, ir.IRBuilder.add)
+_define(operator.iadd, ir.IRBuilder.fadd)
+_define(operator.isub, ir.IRBuilder.fsub)
+_define(operator.imul, ir.IRBuilder.fmul)
 _define(operator.sub, ir.IRBuilder.fsub, ir.IRBuilder.sub)
 _define(operator.mul, ir.IRBuilder.fmul, ir.IRBuilder.mul)
 _define(operator.truediv, ir.IRBuilder.fdiv)
 _define(operator.neg, ir.IRBuilder.fneg, arity=1)
+_define(math.sqrt, _llvm("sqrt"), arity=1)
 _define(abs, _llvm("fabs"), arity=1)
 _define(operator.and_, on_words=ir.IRBuilder.and_)
 _define(operator.or_, on_words=ir.IRBuilder.or_)
@@ -117,15 +138,47 @@ _define(operator.lshift, on_words=ir.IRBuilder.shl)
 _define(operator.rshift, on_words=ir.IRBuilder.lshr)
 
 
+def _define_lane_by_lane(function: Any, arity: int) -> None:
+    """For a function that the processor has no vector form of."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        scalar = context.get_function(function, types.float64(*[types.float64] * arity))
+        result = values[0]
+        for index in map(ir.IntType(32), range(signature.return_type.width)):
+            found = scalar(builder, [builder.extract_element(value, index) for value in values])
+            result = builder.insert_element(result, found, index)
+        return result
+
+    class Template(AbstractTemplate):
+        def generic(self, operands: Any, _: Any) -> Any:
+            return operands[0](*operands) if all(isinstance(x, Lanes) for x in operands) else None
+
+    infer_global(function)(Template)
+    lower_builtin(function, *[Lanes] * arity)(generate)
+
+
+_define_lane_by_lane(math.log, 1)
+_define_lane_by_lane(math.atan2, 2)
+
+
+@extending.overload(operator.pow, jit_options={"forceinline": True})
+def _power(x: Any, exponent: Any) -> Any:
+    def multiplied(x: Any, exponent: Any) -> Any:
+        """For a square or a cube, which then rounds as a scalar's does."""
+        return x * x if exponent == 2 else x * x * x if exponent == 3 else x * math.nan
+
+    return multiplied if isinstance(x, Lanes) and isinstance(exponent, types.Integer) else None
+
+
 @intrinsic
 def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
     """a·b + c, in one instruction where the processor has one."""
-    return _widest(a, b, c)(a, b, c), _elementwise(_llvm("fmuladd"))
+    return widest(a, b, c)(a, b, c), _elementwise(_llvm("fmuladd"))
 
 
 @intrinsic
 def sqrt(_: Any, x: Any) -> Any:
-    return _widest(x)(x), _elementwise(_llvm("sqrt"))
+    return widest(x)(x), _elementwise(_llvm("sqrt"))
 
 
 @intrinsic
@@ -142,6 +195,8 @@ def reinterpret(_: Any, x: Any) -> Any:
 
 @intrinsic
 def lane(_: Any, x: Any, index: Any) -> Any:
+    if not isinstance(x, Lanes):
+        return x(x, types.int64), lambda _, builder, __, values: values[0]
     return x.dtype(x, types.int64), lambda _, builder, __, values: builder.extract_element(*values)
 
 
@@ -153,3 +208,12 @@ def stack_array(_: Any, like: Any) -> Any:
         return cgutils.alloca_once(builder, context.get_value_type(like), size=STACK_LENGTH)
 
     return types.CPointer(like)(like), generate
+
+
+@inlined
+def polynomial(coefficients: tuple[float, ...], x: Number) -> Number:
+    """With the highest power first."""
+    value = fma(coefficients[0], x, coefficients[1])
+    for k in range(2, len(coefficients)):
+        value = fma(value, x, coefficients[k])
+    return value

@@ -1,13 +1,15 @@
-"""Raw pointers for the RATTLE kernels.
+"""Raw pointers for the kernels of curved models and molecules.
 
 A step on a small molecule is a few dozen loops of three to nine iterations. At that size an array's
 reference count, its test for negative indices and its seven-word descriptor cost more than the
 arithmetic, so the kernels take the address of their memory once and index it as C would.
 """
 
+import math
 import operator
 from typing import Any, TypeAlias
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -15,8 +17,9 @@ from numba.extending import lower_builtin, type_callable
 
 from immp_core.compile.decorators import inlined
 from immp_core.compile.lanes import intrinsic
+from immp_core.support import Floats
 
-#: The address of a run of float64. It supports `pointer[i]` and `pointer + i`, with no bounds check.
+#: The address of a run of float64, or of lanes. It supports `pointer[i]` and `pointer + i`, unchecked.
 Pointer: TypeAlias = Any
 
 
@@ -32,27 +35,38 @@ def address(typing_context: Any, array: Any) -> Any:
     return types.CPointer(array.dtype)(array), generate
 
 
-@intrinsic
-def keep_single_copy(typing_context: Any) -> Any:
-    """Forbid inlining the calling function, whose copies might fuse, and so round, differently."""
+def pointer_cast(target: types.Type) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.bitcast(values[0], context.get_value_type(signature.return_type))
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        builder.function.attributes.add("noinline")
-        return context.get_dummy_value()
-
-    return types.none(), generate
+    return intrinsic(lambda _, pointer: (types.CPointer(target)(pointer), generate))
 
 
-@intrinsic
-def call(typing_context: Any, function: Any, pointers: Any) -> Any:
-    """Call the C function at an address with a tuple of pointers, and return its float64."""
+#: Memory of lanes, as its single numbers.
+as_numbers = pointer_cast(types.float64)
+
+
+def _caller(result: types.Type) -> Any:
+    """An intrinsic that calls the C function at an address with a tuple of arguments."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         values = cgutils.unpack_tuple(builder, arguments[1])
-        prototype = ir.FunctionType(ir.DoubleType(), [value.type for value in values])
+        prototype = ir.FunctionType(context.get_value_type(result), [value.type for value in values])
         return builder.call(builder.inttoptr(arguments[0], prototype.as_pointer()), values)
 
-    return types.float64(function, pointers), generate
+    return intrinsic(lambda _, function, arguments: (result(function, arguments), generate))
+
+
+#: For a function that returns a float64, or nothing; and for one that returns a pointer.
+call, call_for_pointer = _caller(types.float64), _caller(types.CPointer(types.float64))
+
+
+def aligned_zeros(*shape: int) -> Floats:
+    """An array that starts on a cache line, as a pointer to lanes must."""
+    size = math.prod(shape)
+    room = np.zeros(size + 8)
+    first = -room.ctypes.data % 64 // 8
+    return room[first : first + size].reshape(shape)
 
 
 @type_callable(operator.add)

@@ -23,7 +23,7 @@ class _Call(threading.local):
 _call = _Call()
 
 
-def _callback(function: Callable[..., float | None], *lengths: int) -> Any:
+def c_function(function: Callable[..., float | None], *lengths: int) -> Any:
     """A C function of arrays of these lengths. After an error it gives NaN, on which a step soon fails."""
     arrays: list[Any] = [ctypes.c_double * length for length in lengths]
 
@@ -49,7 +49,7 @@ class Callbacks:
     ) -> None:
         entries = rows * size
         lengths = (size, rows, entries), (size, rows) * 2, (size, entries, size), (size, rows, observables)
-        self._kept = [_callback(routine, *each) for routine, each in zip(routines, lengths, strict=True)]
+        self._kept = [c_function(routine, *each) for routine, each in zip(routines, lengths, strict=True)]
         addresses = [ctypes.cast(function, ctypes.c_void_p).value or 0 for function in self._kept]
         self.physics = called_physics(dense_shape(size, rows), [0] * rows, addresses)
 

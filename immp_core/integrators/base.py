@@ -46,6 +46,14 @@ class StepSettings:
         }
         self.__dict__.update(checked)
 
+    def check_fixman_is_seen(self) -> None:
+        """For a model with curved ξ."""
+        if self.fixman == "metropolis" and not self.metropolis and self.nu_bar > 0:
+            raise ValueError(
+                "fixman='metropolis' needs metropolis=True, as only that test sees the Fixman term: "
+                "choose fixman='force' or 'reweight'"
+            )
+
     @property
     def fast_friction(self) -> float:
         """γ_z, which follows γ unless it was given."""
@@ -117,6 +125,10 @@ class Integrator(ABC):
     def variable(self, state: State, name: str) -> Floats:
         """A state variable as the user knows it."""
         return state[name]
+
+    def fast_motion(self, state: State) -> tuple[Floats, Floats]:
+        """s and u = ds/dt of a model with curved ξ."""
+        return state["s"], state["u"]
 
     def positions(self, state: State) -> State:
         """The part of a state that `Model._draw` gives."""

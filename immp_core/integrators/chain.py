@@ -1,11 +1,11 @@
 """Steps the chains, and carries their state across a change of settings."""
 
-import math
 from functools import cached_property
 
 import numpy as np
 
 from immp_core.compile.folded import WIDTH, middle_mass, rows_of
+from immp_core.compile.pointers import aligned_zeros
 from immp_core.integrators.base import Integrator, StepSettings
 from immp_core.kernels.chain.leapfrog import Mass
 from immp_core.kernels.chain.step import WORK_ARRAYS, advance
@@ -49,7 +49,7 @@ class ChainIntegrator(Integrator):
     def _work(self, arrays: int, replicas: int) -> Floats:
         """Room for folded arrays, whose shape decides whether a kernel steps replicas side by side."""
         shape = arrays, rows_of(self.model.n), 2
-        return _aligned((*shape, WIDTH)) if replicas > 1 and self.block > 1 else np.empty(shape)
+        return aligned_zeros(*shape, WIDTH) if replicas > 1 and self.block > 1 else np.empty(shape)
 
     def energy(self, state: State) -> Floats:
         v = state["v"]
@@ -83,11 +83,3 @@ class ChainIntegrator(Integrator):
     def _thermal_speeds(self) -> Floats:
         masses = 1 + (self.settings.nu_bar / self.model.epsilon) ** 2 * laplacian_spectrum(self.model.n)
         return 1 / np.sqrt(self.forces.beta * masses)
-
-
-def _aligned(shape: tuple[int, ...]) -> Floats:
-    """An empty array in which no group of lanes straddles two cache lines."""
-    size = math.prod(shape)
-    spare = np.empty(size + WIDTH)
-    skip = -(spare.ctypes.data // 8) % WIDTH
-    return spare[skip : skip + size].reshape(shape)

@@ -12,11 +12,12 @@ import numpy as np
 from immp_core.compile.folded import middle_mass
 from immp_core.integrators.base import Integrator, StepSettings
 from immp_core.integrators.chain import ChainIntegrator
+from immp_core.integrators.molecule import MoleculeIntegrator
 from immp_core.integrators.rattle import RattleIntegrator
-from immp_core.kernels.langevin import chain, curved
+from immp_core.kernels.langevin import chain, curved, molecule
 from immp_core.kernels.langevin.step import Step
+from immp_core.kernels.molecule.records import allocate
 from immp_core.kernels.run_log import RunLog
-from immp_core.models.curved import evaluation
 from immp_core.models.curved.base import CurvedModel
 from immp_core.support.arrays import Floats, State
 
@@ -68,9 +69,16 @@ class CurvedLangevin(Langevin, RattleIntegrator):
     def advance(self, state: State, log: RunLog) -> None:
         model = self.model
         states = tuple(state[name].reshape(len(state[name]), -1, copy=False) for name in "qvsu")
-        buffers = np.zeros(states[0].shape[1]), np.empty(len(model.observables))
-        memory, step = evaluation.allocate(model, curved.POINTS), self._step(model.beta)
+        memory, step = self._memory(curved.POINTS, len(log.counts)), self._step(model.beta)
         with model._calling(*states, log.counts, log.sums):
-            curved.advance(
-                model._physics, self._plain, step, model._stiff_is_quadratic, memory, states, *buffers, log
-            )
+            curved.advance(model._physics, self._plain, step, model._stiff_is_quadratic, memory, states, log)
+
+
+class MoleculeLangevin(Langevin, MoleculeIntegrator):
+    causes = Integrator.causes
+
+    def advance(self, state: State, log: RunLog) -> None:
+        model, q, v = self.model, state["q"], state["v"]
+        structure, step, normals = model._structure, self._step(model.beta), np.empty(q[0].size)
+        with model._forces(q, v, log.counts, log.sums) as forces:
+            molecule.advance(structure, forces, self._scheme, step, allocate(structure), q, v, normals, log)

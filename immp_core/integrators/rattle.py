@@ -6,8 +6,10 @@ import warnings
 
 import numpy as np
 
+from immp_core.compile.folded import WIDTH
 from immp_core.integrators.base import Integrator, StepSettings
 from immp_core.kernels.rattle.phase_space import Scheme
+from immp_core.kernels.rattle.replicas import Memory
 from immp_core.kernels.rattle.run import POINTS_OF_A_RUN, advance
 from immp_core.kernels.rattle.step import ROUNDING
 from immp_core.kernels.run_log import OUTCOMES, RunLog
@@ -22,6 +24,8 @@ from immp_core.support.arrays import Flags, Floats, State, choose
 _LEAST_TILTING_MOVES, _MOST_TILTING_MOVES, _TILTED = 12, 200, 7.0
 # A q given at ε = 0 may be off ξ = 0 by what three typed digits leave, within these shares of its scale.
 _TYPING_ERROR, _LEAST_ALLOWED, _MOST_ALLOWED = 1e-3, 0.005, 0.1
+# With fewer replicas lanes would mostly idle, and with more coordinates outgrow the processor's caches.
+_FEWEST_IN_LANES, _LARGEST_IN_LANES = 3, 3000
 
 
 class RattleIntegrator(Integrator):
@@ -33,11 +37,7 @@ class RattleIntegrator(Integrator):
     def __init__(self, model: CurvedModel, settings: StepSettings) -> None:
         super().__init__(model, settings)
         self._plain = plain_scheme(model.epsilon, model.beta, settings.nu_bar)
-        if settings.fixman == "metropolis" and not settings.metropolis and self._plain.penalized:
-            raise ValueError(
-                "fixman='metropolis' needs metropolis=True, as only that test sees the Fixman term: "
-                "choose fixman='force' or 'reweight'"
-            )
+        settings.check_fixman_is_seen()
         if self._plain.rigid:
             model._require_surface("nu_bar=inf")
         elif settings.nu_bar > model._largest_penalty:
@@ -48,6 +48,7 @@ class RattleIntegrator(Integrator):
         if not settings.metropolis:
             model._warn_of_jumps()
         self.weighted = settings.fixman == "reweight"
+        self.block = WIDTH if model._takes_lanes and math.prod(model.shape) <= _LARGEST_IN_LANES else 1
         self._rigid = self._plain.rigid
         self._tilted = self._plain.penalized and settings.fixman in ("reweight", "none")
 
@@ -82,19 +83,14 @@ class RattleIntegrator(Integrator):
         return super().shapes | dict.fromkeys("su", (self.model._physics.shape().rows,))
 
     def advance(self, state: State, log: RunLog) -> None:
-        shape = self.model._physics.shape()
         states = tuple(state[name].reshape(len(state[name]), -1, copy=False) for name in "qvsu")
-        normals, values = (
-            np.empty(shape.size + shape.rows),
-            np.empty(len(self.model.observables) + self.weighted),
-        )
-        physics, scheme, memory = (
-            self.model._physics,
-            self._scheme,
-            evaluation.allocate(self.model, POINTS_OF_A_RUN),
-        )
+        memory = self._memory(POINTS_OF_A_RUN, len(log.counts))
         with self.model._calling(*states, log.counts, log.sums):
-            advance(physics, scheme, memory, states, normals, values, log)
+            advance(self.model._physics, self._scheme, memory, states, log)
+
+    def _memory(self, points: int, replicas: int) -> Memory:
+        """Its shape decides whether a kernel steps replicas side by side."""
+        return evaluation.allocate(self.model, points, self.block if replicas >= _FEWEST_IN_LANES else 1)
 
     def energy(self, state: State) -> Floats:
         return evaluate(self.model, self._scheme._replace(dt=0.0, fixman_force=False), state, "energy")[0]

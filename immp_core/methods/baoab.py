@@ -4,11 +4,16 @@ Heavy masses are BAOAB with the masses μM, which is BAOAB at δt/√μ and fric
 """
 
 from immp_core.integrators.base import Integrator, Method
-from immp_core.integrators.langevin import UNPENALIZED, ChainLangevin, CurvedLangevin
+from immp_core.integrators.langevin import UNPENALIZED, ChainLangevin, CurvedLangevin, MoleculeLangevin
+from immp_core.models.atomistic import AtomisticModel
 from immp_core.models.chains.base import Chain
 from immp_core.models.curved.base import CurvedModel
 
-_INTEGRATORS: dict[type, type[Integrator]] = {Chain: ChainLangevin, CurvedModel: CurvedLangevin}
+_INTEGRATORS: dict[type, type[Integrator]] = {
+    Chain: ChainLangevin,
+    CurvedModel: CurvedLangevin,
+    AtomisticModel: MoleculeLangevin,
+}
 
 BAOAB = Method("baoab", "BAOAB", _INTEGRATORS, UNPENALIZED | {"substeps": 1, "mass_factor": 1.0})
 HEAVY = Method("heavy", "Heavy masses", _INTEGRATORS, UNPENALIZED | {"substeps": 1}, {"mass_factor": 100.0})

@@ -4,7 +4,8 @@ The soft energy is U(q, 0) and the stiff energy the rest. It resonates when δt 
 """
 
 from immp_core.integrators.base import Integrator, Method
-from immp_core.integrators.langevin import UNPENALIZED, ChainLangevin, CurvedLangevin
+from immp_core.integrators.langevin import UNPENALIZED, ChainLangevin, CurvedLangevin, MoleculeLangevin
+from immp_core.models.atomistic import AtomisticModel
 from immp_core.models.chains.base import Chain
 from immp_core.models.curved.base import CurvedModel
 
@@ -17,6 +18,14 @@ class CurvedRespa(CurvedLangevin):
     splits_force = True
 
 
-_INTEGRATORS: dict[type, type[Integrator]] = {Chain: ChainRespa, CurvedModel: CurvedRespa}
+class MoleculeRespa(MoleculeLangevin):
+    splits_force = True
+
+
+_INTEGRATORS: dict[type, type[Integrator]] = {
+    Chain: ChainRespa,
+    CurvedModel: CurvedRespa,
+    AtomisticModel: MoleculeRespa,
+}
 
 RESPA = Method("respa", "RESPA", _INTEGRATORS, UNPENALIZED | {"mass_factor": 1.0}, {"substeps": 8})

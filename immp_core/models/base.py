@@ -24,12 +24,10 @@ class Model(ABC):
     ones that a model supplies always get checked arrays with exactly one leading axis.
     """
 
-    #: The observables that are angles, which a race judges by their cosines.
-    _angles: ClassVar[tuple[str, ...]] = ()
     #: Whether U(q, 0) is the costly part of the force, so that a race lets RESPA's inner steps go free.
     _soft_is_costly: ClassVar[bool] = False
-    #: Whether a step calls Python, so that it is far slower, and gains nothing from threads.
-    _calls_python: ClassVar[bool] = False
+    #: The force evaluations that a race must allow for an effective sample, however long they take.
+    _forces_a_sample: ClassVar[int] = 0
 
     if TYPE_CHECKING:
 
@@ -48,6 +46,31 @@ class Model(ABC):
     @abstractmethod
     def observables(self) -> tuple[str, ...]:
         """The names that `observe` gives."""
+
+    @property
+    def _angles(self) -> tuple[str, ...]:
+        """The observables that are angles, which a race judges by their cosines."""
+        return ()
+
+    @property
+    def _calls_python(self) -> bool:
+        """Whether a step calls Python, so that it gains nothing from threads."""
+        return False
+
+    @property
+    def _is_slow(self) -> bool:
+        """Whether a step takes so long that measurements must make do with few."""
+        return self._calls_python
+
+    @property
+    def _works_in_other_threads(self) -> bool:
+        """Whether the caller's own processor time would miss part of a step."""
+        return False
+
+    @property
+    def _topology(self) -> Any:
+        """OpenMM's, if q holds atoms."""
+        return None
 
     def potential(self, q: ArrayLike) -> Any:
         """The potential energy V(q)."""

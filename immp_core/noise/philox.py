@@ -12,7 +12,7 @@ import numpy as np
 
 from immp_core.compile.decorators import inlined, jit
 from immp_core.compile.folded import WIDTH, batch_places, store_batch, width_of
-from immp_core.compile.lanes import STACK_LENGTH, Number, fma, reinterpret, sqrt, stack_array
+from immp_core.compile.lanes import STACK_LENGTH, Number, fma, polynomial, reinterpret, sqrt, stack_array
 from immp_core.support import Floats
 
 # Streams, 0 to 255, separate the uses within one step. Numba would compile a callee again for each plain int.
@@ -59,21 +59,13 @@ def _open_unit(word: Number, bits: int) -> Number:
 
 
 @inlined
-def _polynomial(coefficients: tuple[float, ...], x: Number) -> Number:
-    value = fma(coefficients[0], x, coefficients[1])
-    for k in range(2, len(coefficients)):
-        value = fma(value, x, coefficients[k])
-    return value
-
-
-@inlined
 def _log(x: Number) -> Number:
     """ln x = e ln 2 + 2 atanh((m − 1)/(m + 1)), for x = m·2ᵉ with m in [√½, √2)."""
     shifted = reinterpret(x) + (_ONE - _ROOT_HALF)
     exponent = reinterpret((shifted >> np.uint64(52)) | _TWO_TO_52) - (2.0**52 + 1023)
     mantissa = reinterpret((shifted & _MANTISSA) + _ROOT_HALF)
     z = (mantissa - 1.0) / (mantissa + 1.0)
-    return fma(exponent, math.log(2.0), (z + z) * _polynomial(_ATANH, z * z))
+    return fma(exponent, math.log(2.0), (z + z) * polynomial(_ATANH, z * z))
 
 
 @inlined
@@ -82,7 +74,7 @@ def box_muller(word: Number) -> tuple[Number, Number]:
     radius = sqrt(-2.0 * _log(_open_unit(word, _RADIUS_BITS)))
     angle = (_open_unit(word >> np.uint64(_RADIUS_BITS), _ANGLE_BITS) - 0.5) * (math.pi / 2)
     square = angle * angle
-    cosine, sine = reinterpret(_polynomial(_COSINE, square)), reinterpret(angle * _polynomial(_SINE, square))
+    cosine, sine = reinterpret(polynomial(_COSINE, square)), reinterpret(angle * polynomial(_SINE, square))
     # The angle covers a quarter of the circle; the mirror and the swap reach the rest.
     cosine = cosine ^ (word & _SIGN)
     swap = (cosine ^ sine) & (np.uint64(0) - (word << np.uint64(1) >> np.uint64(63)))

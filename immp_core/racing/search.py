@@ -66,7 +66,7 @@ class Rules:
 
     @property
     def states(self) -> int:
-        return _STATES // 4 if self.quantity.model._calls_python else _STATES
+        return _STATES // 4 if self.quantity.model._is_slow else _STATES
 
     def exact_law(self, **variant: Any) -> Law | None:
         model = self.quantity.model
@@ -248,7 +248,9 @@ class Search:
 
     def run(self, settings: dict[str, Any], samples: float, chains: int, purpose: str) -> Run:
         """A fresh run that is long enough for about so many effective `samples`, if that can be afforded."""
-        most = samples * _SECONDS_A_SAMPLE / rough_seconds(self._model, settings)
+        most = samples * max(
+            _SECONDS_A_SAMPLE / rough_seconds(self._model, settings), self._model._forces_a_sample
+        )
         self._capped, self._trials = samples * self.cost >= most, self._trials + 1
         rows = min(max(round(_ROWS_A_SAMPLE * samples / chains), 256), _MOST_ROWS)
         seed = self.rules.seed_for(self.entrant.name, self.held, purpose, self._trials)

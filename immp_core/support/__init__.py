@@ -1,8 +1,9 @@
-"""Arrays, checks, clocks and files. What is listed here is shared with the app."""
+"""Arrays, checks, clocks, files and text. What is listed here is shared with the app."""
 
 from immp_core.support import clock
 from immp_core.support.arrays import Floats
 from immp_core.support.cores import processors
 from immp_core.support.files import write_atomically
+from immp_core.support.text import decode_text
 
-__all__ = ["Floats", "clock", "processors", "write_atomically"]
+__all__ = ["Floats", "clock", "decode_text", "processors", "write_atomically"]

@@ -14,7 +14,7 @@ from scipy.stats import norm
 import immp_core as immp
 from immp_app.catalog import CATALOG
 from immp_app.settings.declared import raced_model
-from immp_app.settings.lanes import lane_arguments, stored_race
+from immp_app.settings.lanes import lane_arguments, tuned_races
 from immp_core.racing import ENTRANTS, LEVEL, Law, Quantity, effective_samples, forces_per_step, measure_bias
 from immp_core.racing.samples import samples_with_error
 
@@ -146,7 +146,7 @@ def test_tuning_for_samples_draws_more_of_them_than_tuning_for_the_slow_motion()
 
 @pytest.mark.parametrize("name", CATALOG)
 def test_the_pages_stored_settings_give_their_stored_scores(name):
-    model, lanes = raced_model(name), stored_race(name)["lanes"]
+    model, lanes = raced_model(name), tuned_races()[name]["lanes"]
     assert list(lanes) == [lane for lane, entrant in ENTRANTS.items() if entrant.suits(model)]
     for lane, stored in lanes.items():
         _, found, error = rerun(

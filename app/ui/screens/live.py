@@ -9,23 +9,26 @@ from ...catalog import CATALOG, BallAndStick, ChainEntry, Entry, Plane, SampledE
 from ...jobs.hosts import hosts
 from ...live.chain import ChainRun
 from ...live.geometry import GeometryRun, SampledRun
+from ...live.molecule import MoleculeRun
 from ...live.race import RaceRun, describe_race
 from ...live.run import Run
 from ...live.status import describe
 from ...own.entry import OwnEntry
 from ...plots.acceptance import AcceptancePlot
+from ...plots.atoms import Atoms
 from ...plots.base import Key, Plot, key_of
 from ...plots.histogram import HistogramPlot
 from ...plots.landscape import Landscape
 from ...plots.lane import LanePlot
 from ...plots.modes import ModeEnergies
-from ...plots.molecule import Molecule
 from ...plots.outcomes import Outcomes
 from ...plots.prediction import Prediction
 from ...plots.profile import Profile
+from ...plots.ramachandran import Ramachandran
 from ...plots.ratio import Ratio
 from ...plots.samples import Samples
 from ...plots.series import Drift, FastCoordinate, ObservableTrace
+from ...plots.sites import Sites
 from ...plots.spectrum import SpectrumPlot
 from ...plots.springs import Springs
 from ...plots.stability import StabilityMap
@@ -39,7 +42,7 @@ Makers = dict[str, Callable[[], Plot[Any]]]
 
 def run_for(entry: Entry) -> type[Run]:
     if isinstance(entry, SampledEntry):
-        return SampledRun
+        return MoleculeRun if entry.picture.has_atoms else SampledRun
     return ChainRun if isinstance(entry, ChainEntry) else GeometryRun
 
 
@@ -101,13 +104,17 @@ def _geometry_plots(entry: Entry, method: Key) -> Makers:
 
 def _sampled_plots(entry: SampledEntry, method: Key, settings: Settings) -> Makers:
     observable = next(each for each in entry.observables if each.name == settings.observable)
+    cloud, unit = entry.picture, f" ({entry.time_unit})" if entry.time_unit else ""
     return {
-        "system": lambda: Samples(method, entry.picture, entry.axes(settings.as_dict())),
+        "system": lambda: (
+            Atoms(cloud) if cloud.has_atoms else Samples(method, cloud, entry.axes(settings.as_dict()))
+        ),
+        "ramachandran": lambda: Ramachandran(method),
         "fit": lambda: Prediction(method, entry.picture),
         "histogram": lambda: HistogramPlot(method, entry, observable),
-        "trace": lambda: ObservableTrace(method, observable.name),
-        "acceptance": lambda: AcceptancePlot(exact=False),
-        "drift": lambda: Drift(method, twin=False),
+        "trace": lambda: ObservableTrace(method, observable.name, f"time{unit}"),
+        "acceptance": lambda: AcceptancePlot(exact=False, dt_label=f"time step δt{unit}"),
+        "drift": lambda: Drift(method, twin=False, time_label=f"time{unit}"),
         "outcomes": Outcomes,
     }
 
@@ -116,4 +123,4 @@ def _picture(entry: Entry, method: Key) -> Plot[GeometryRun]:
     if isinstance(entry.picture, Plane):
         return Landscape(method, entry.picture)
     assert isinstance(entry.picture, BallAndStick)
-    return Molecule(method, entry.title, entry.picture)
+    return Sites(method, entry.title, entry.picture)

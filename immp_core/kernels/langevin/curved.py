@@ -1,56 +1,41 @@
 """BAOAB and RESPA on a curved model, whose potential is V(q) = U(q, ξ(q)/ε)."""
 
 from immp_core.compile.decorators import inlined, jit, section, subroutine
-from immp_core.compile.pointers import Pointer, address, clear, copy, keep_single_copy
+from immp_core.compile.lanes import lane
+from immp_core.compile.masks import address_like, replicas_in
+from immp_core.compile.pointers import Pointer, clear
 from immp_core.kernels import run_log
 from immp_core.kernels.langevin.step import Step
-from immp_core.kernels.rattle.phase_space import Point, Scheme, Workspace, point_at, workspace_at
+from immp_core.kernels.rattle import replicas
+from immp_core.kernels.rattle.phase_space import Point, Scheme, Workspace
 from immp_core.kernels.rattle.physics import Physics, sparse_row
-from immp_core.kernels.rattle.run import Memory, States, record
+from immp_core.kernels.rattle.replicas import Memory, States, point_in, workspace_in
 from immp_core.kernels.rattle.step import follow_velocities
-from immp_core.kernels.run_log import TOTAL_ENERGY, RunLog
-from immp_core.noise.philox import THERMOSTAT, fill_normals
-from immp_core.support import Floats
+from immp_core.kernels.run_log import RunLog
 
 POINTS = 3
 
 
 @jit
 def advance(
-    physics: Physics,
-    scheme: Scheme,
-    step: Step,
-    quadratic: bool,
-    memory: Memory,
-    states: States,
-    normals: Floats,
-    values: Floats,
-    log: RunLog,
+    physics: Physics, scheme: Scheme, step: Step, quadratic: bool, memory: Memory, states: States, log: RunLog
 ) -> None:
-    """Step each replica in place. `quadratic` says that the stiff energy is ½|s|², and so cheap.
-
-    `normals` starts as a zero for each coordinate, and `values` has room for one row of the series.
-    """
-    length, at, stiffness = memory.points.shape[1], memory.point_offsets, 1.0 / scheme.epsilon
-    base, work = address(memory.points), workspace_at(address(memory.work), memory.work_offsets)
-    now, then, soft = base, base + length, point_at(base + 2 * length, at)  # whose s stays 0
-    for replica in range(len(states[0])):
-        current = point_at(now, at)
-        copy(address(states[0][replica]), current.q, physics.shape().size)
-        copy(address(states[1][replica]), current.v, physics.shape().size)
+    """Step each replica in place. `quadratic` says that the stiff energy is ½|s|², and so cheap."""
+    work, stiffness, first = workspace_in(memory), 1.0 / scheme.epsilon, 0
+    soft, noise = point_in(memory, 2), address_like(memory.normals, memory.points)  # its s stays 0
+    while first < len(log.counts):
+        now, current = 0, point_in(memory, 0)
+        running, taken = replicas.gather(states, log, first, current)
         if step.inner:
             potential = _stiff_force(physics, stiffness, quadratic, current, soft)
             potential += _soft_force(physics, current.q, soft.s, soft.grad_q, soft.grad_s)
         else:
             potential = _force(physics, stiffness, current)
         energy = potential + _kinetic(physics, work, current.v)
-        while run_log.running(log, replica):
-            current, proposal = point_at(now, at), point_at(then, at)
+        while running:
+            current, proposal = point_in(memory, now), point_in(memory, 1 - now)
             if step.heat > 0.0:
-                fill_normals(
-                    normals, log.seed, log.first + replica, run_log.step_of(log, replica), THERMOSTAT
-                )
-            noise = address(normals)
+                replicas.thermostat_noise(memory, log, first, running)
             if step.inner:
                 potential, heat = _respa(
                     physics, stiffness, quadratic, step, work, current, proposal, soft, noise
@@ -58,19 +43,24 @@ def advance(
             else:
                 potential, heat = _baoab(physics, stiffness, step, work, current, proposal, noise)
             new_energy = potential + _kinetic(physics, work, proposal.v)
-            error = scheme.beta * (new_energy - energy - heat)
-            if not run_log.survives(log, replica, error):
-                break
-            now, then, energy = then, now, new_energy
-            row = run_log.finish_step(log, replica, error)
+            error, diverged = scheme.beta * (new_energy - energy - heat), 0
+            for j in range(replicas_in(noise)):
+                if running >> j & 1 and not run_log.survives(log, first + j, lane(error, j)):
+                    diverged |= 1 << j
+            if diverged:
+                follow_velocities(physics, scheme, current)
+                replicas.scatter(current, states, first, diverged)
+            now, energy, running = 1 - now, new_energy, running & ~diverged
+            row = replicas.finish_steps(log, first, running, error)
             if row >= 0:
-                log.series[replica, TOTAL_ENERGY, row] = scheme.beta * energy
-                record(physics, scheme, proposal, values, log, replica, row)
-        current = point_at(now, at)
-        follow_velocities(physics, scheme, current)
-        variables = current.q, current.v, current.s, current.u
-        for i in range(4):
-            copy(variables[i], address(states[i][replica]), states[i].shape[1])
+                replicas.record(
+                    physics, scheme, memory, proposal, scheme.beta * energy, log, first, running, row
+                )
+            if replicas.have_arrived(log, first, running):
+                follow_velocities(physics, scheme, proposal)
+                replicas.scatter(proposal, states, first, running)
+                running = 0
+        first += taken
 
 
 @section
@@ -156,7 +146,6 @@ def _stiff_force(physics: Physics, stiffness: float, quadratic: bool, point: Poi
 
 @subroutine
 def _soft_force(physics: Physics, q: Pointer, zeros: Pointer, grad_q: Pointer, grad_s: Pointer) -> float:
-    keep_single_copy()
     return physics.potential(q, zeros, grad_q, grad_s)
 
 
@@ -173,7 +162,6 @@ def _evaluate(
     grad_s: Pointer,
 ) -> float:
     """Return U(q, s), or only ½|s|², at s = ξ(q)/ε, and write its whole gradient in q."""
-    keep_single_copy()  # a run that is resumed must find the very forces that it left
     size, rows, width, _, _ = physics.shape()
     physics.constraints(q, xi, jacobian)
     energy = 0.0

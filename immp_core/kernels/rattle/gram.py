@@ -3,10 +3,12 @@
 import math
 
 from immp_core.compile.decorators import inlined, subroutine
+from immp_core.compile.masks import below, everyone, where
 from immp_core.compile.pointers import Pointer
 from immp_core.kernels.rattle.physics import Physics, Shape
 
 
+@inlined
 def band_length(shape: Shape) -> int:
     """Return how many numbers a banded matrix takes."""
     return min(shape.rows, shape.size) * (2 * shape.reach + 1)
@@ -37,9 +39,9 @@ def decompose(physics: Physics, factors: Pointer) -> None:
     for i in range(rows):
         row = band_row(factors, reach, i)
         row[i] = inverse_pivot = 1.0 / row[i]
-        for below in range(1, reach + 1):
-            if i + below < rows:
-                lower = band_row(factors, reach, i + below)
+        for down in range(1, reach + 1):
+            if i + down < rows:
+                lower = band_row(factors, reach, i + down)
                 lower[i] = multiple = lower[i] * inverse_pivot
                 for right in range(1, reach + 1):
                     lower[i + right] -= multiple * row[i + right]
@@ -70,9 +72,10 @@ def log_determinant(physics: Physics, factors: Pointer) -> float:
     total, product = 0.0, 1.0
     for i in range(rows):
         product *= band_row(factors, reach, i)[i]
-        if not 1e-100 < product < 1e100:
-            total += math.log(product)
-            product = 1.0
+        extreme = everyone(factors) & ~(below(1e-100, product) & below(product, 1e100))
+        if extreme:
+            total += where(extreme, math.log(product), 0.0)
+            product = where(extreme, 1.0, product)
     return -(total + math.log(product))
 
 

@@ -1,39 +1,20 @@
 """The two compiled entry points of every curved model: run its sampler, and evaluate it at given states."""
 
 import math
-from typing import NamedTuple
 
-from immp_core.compile.decorators import jit, section
+from immp_core.compile.decorators import jit, section, subroutine
+from immp_core.compile.lanes import Number, lane
+from immp_core.compile.masks import Mask, copy_where, finite, replicas_in, where
 from immp_core.compile.pointers import address, copy
 from immp_core.kernels import run_log
-from immp_core.kernels.rattle import step
-from immp_core.kernels.rattle.phase_space import Point, Scheme, Workspace, point_at, workspace_at
+from immp_core.kernels.rattle import replicas, step
+from immp_core.kernels.rattle.phase_space import Point, Scheme
 from immp_core.kernels.rattle.physics import Physics
-from immp_core.kernels.run_log import (
-    ACCEPTED,
-    NEWTON,
-    NON_FINITE,
-    OBSERVED,
-    REVERSE_CHECK,
-    TOTAL_ENERGY,
-    RunLog,
-)
-from immp_core.noise.philox import THERMOSTAT, fill_normals
+from immp_core.kernels.rattle.replicas import Memory, States, point_in, workspace_in
+from immp_core.kernels.run_log import ACCEPTED, NEWTON, NON_FINITE, REVERSE_CHECK, RunLog
 from immp_core.support import Floats
 
 POINTS_OF_A_RUN = 4
-
-#: q, v, s and u, with a row for each replica.
-States = tuple[Floats, ...]
-
-
-class Memory(NamedTuple):
-    """The arrays behind the kernels' pointers. They start as zeros, but for the masses in `work`."""
-
-    points: Floats  # one `Point` a row
-    point_offsets: tuple[int, ...]
-    work: Floats
-    work_offsets: tuple[int, ...]
 
 
 @jit
@@ -42,9 +23,9 @@ def evaluate_states(physics: Physics, scheme: Scheme, memory: Memory, values: Fl
 
     Each row of `values` receives βH and then the observables.
     """
-    work = workspace_at(address(memory.work), memory.work_offsets)
+    work = workspace_in(memory)
     for i in range(len(values)):
-        point = point_at(address(memory.points) + i * memory.points.shape[1], memory.point_offsets)
+        point = point_in(memory, i)
         step.evaluate(physics, scheme, work, point)
         if scheme.dt != 0.0:
             step.kick(physics, scheme, work, point, point, 1.0)
@@ -58,93 +39,79 @@ def evaluate_states(physics: Physics, scheme: Scheme, memory: Memory, values: Fl
 
 
 @jit
-def advance(
-    physics: Physics,
-    scheme: Scheme,
-    memory: Memory,
-    states: States,
-    normals: Floats,
-    values: Floats,
-    log: RunLog,
-) -> None:
-    """Step each replica in place for as long as `log` asks.
-
-    `normals` has room for one number for each of q and s, and `values` for one row of the series.
-    """
-    shape, length, at = physics.shape(), memory.points.shape[1], memory.point_offsets
-    base, work = address(memory.points), workspace_at(address(memory.work), memory.work_offsets)
-    current, proposal = point_at(base, at), point_at(base + length, at)
-    halfway, back = point_at(base + 2 * length, at), point_at(base + 3 * length, at)
-    variables = current.q, current.v, current.s, current.u
-    for replica in range(len(states[0])):
-        for i in range(4):
-            copy(address(states[i][replica]), variables[i], states[i].shape[1])
-        step.evaluate(physics, scheme, work, current)
-        while run_log.running(log, replica):
-            error, failure = _propose(
-                physics, scheme, work, current, proposal, halfway, back, length, log.metropolis
-            )
-            if run_log.accepts(log, replica, error, failure):
-                copy(proposal.q, current.q, length)
-            elif run_log.diverged(log, replica):
-                break
-            else:
+def advance(physics: Physics, scheme: Scheme, memory: Memory, states: States, log: RunLog) -> None:
+    """Step each replica in place for as long as `log` asks."""
+    shape, work, first = physics.shape(), workspace_in(memory), 0
+    current, proposal = point_in(memory, 0), point_in(memory, 1)
+    while first < len(log.counts):
+        running, taken = replicas.gather(states, log, first, current)
+        if running:
+            step.evaluate(physics, scheme, work, current)
+        while running:
+            error, landed, sound, reversible = _propose(physics, scheme, memory, running, log.metropolis)
+            accepted = diverged = 0
+            for j in range(replicas_in(current.q)):
+                if running >> j & 1:
+                    failure = REVERSE_CHECK if not reversible >> j & 1 else ACCEPTED
+                    failure = NEWTON if not landed >> j & 1 else NON_FINITE if not sound >> j & 1 else failure
+                    accepted |= run_log.accepts(log, first + j, lane(error, j), failure) << j
+                    diverged |= run_log.diverged(log, first + j) << j
+            copy_where(accepted, proposal.q, current.q, memory.points.shape[1])
+            if diverged:
+                _leave(physics, scheme, current, states, first, diverged)
+                running &= ~diverged
+            rejected = running & ~accepted
+            if rejected:
                 for k in range(shape.size):
-                    current.v[k] = -current.v[k]
+                    current.v[k] = where(rejected, -current.v[k], current.v[k])
                 for i in range(shape.rows):
-                    current.u[i] = -current.u[i]
+                    current.u[i] = where(rejected, -current.u[i], current.u[i])
             if scheme.gamma > 0.0 or scheme.gamma_z > 0.0:
-                fill_normals(
-                    normals, log.seed, log.first + replica, run_log.step_of(log, replica), THERMOSTAT
-                )
-                step.thermalize(physics, scheme, work, current, address(normals))
-            row = run_log.finish_step(log, replica, error)
+                normals = replicas.thermostat_noise(memory, log, first, running)
+                step.thermalize(physics, scheme, work, current, normals)
+            row = replicas.finish_steps(log, first, running, error)
             if row >= 0:
-                log.series[replica, TOTAL_ENERGY, row] = step.energy(physics, scheme, work, current)
-                record(physics, scheme, current, values, log, replica, row)
-        if not scheme.penalized:
-            step.follow_velocities(physics, scheme, current)
-        for i in range(4):
-            copy(variables[i], address(states[i][replica]), states[i].shape[1])
+                energy = step.energy(physics, scheme, work, current)
+                replicas.record(physics, scheme, memory, current, energy, log, first, running, row)
+            if replicas.have_arrived(log, first, running):
+                _leave(physics, scheme, current, states, first, running)
+                running = 0
+        first += taken
+
+
+@subroutine
+def _leave(
+    physics: Physics, scheme: Scheme, point: Point, states: States, first: int, finished: Mask
+) -> None:
+    if not scheme.penalized:
+        step.follow_velocities(physics, scheme, point)
+    replicas.scatter(point, states, first, finished)
 
 
 @section
 def _propose(
-    physics: Physics,
-    scheme: Scheme,
-    work: Workspace,
-    current: Point,
-    proposal: Point,
-    halfway: Point,
-    back: Point,
-    length: int,
-    checked: bool,
-) -> tuple[float, int]:
-    """Integrate from `current` to `proposal`. Return βΔH, and ACCEPTED or the cause of a failure."""
-    before, error, start = step.energy(physics, scheme, work, current), 0.0, current
+    physics: Physics, scheme: Scheme, memory: Memory, asked: Mask, checked: bool
+) -> tuple[Number, Mask, Mask, Mask]:
+    """Integrate from point 0 to point 1. Return βΔH, and three masks that each lack the replicas with one
+    failure: of Newton's method, of a finite energy, and of the reverse check.
+    """
+    work, start, proposal = workspace_in(memory), point_in(memory, 0), point_in(memory, 1)
+    error = before = step.energy(physics, scheme, work, start)
+    landed = sound = reversible = going = asked
     for substep in range(scheme.substeps):
         if substep > 0:
-            copy(proposal.q, halfway.q, length)
-            start = halfway
-        if not step.rattle(physics, scheme, work, start, proposal):
-            return math.inf, NEWTON
+            start = point_in(memory, 2)
+            copy(proposal.q, start.q, memory.points.shape[1])
+        landed &= step.rattle(physics, scheme, work, start, proposal, going) | ~going
+        going &= landed
         error = step.energy(physics, scheme, work, proposal) - before
-        if not math.isfinite(error):
-            return math.inf, NON_FINITE
-        if checked and scheme.penalized and not step.retraces(physics, scheme, work, start, proposal, back):
-            return math.inf, REVERSE_CHECK
-    return error, ACCEPTED
-
-
-@section
-def record(
-    physics: Physics, scheme: Scheme, point: Point, values: Floats, log: RunLog, replica: int, row: int
-) -> None:
-    physics.observe(point.q, point.s, address(values))
-    if scheme.weighted:
-        values[len(values) - 1] = math.exp(0.5 * (scheme.log_det_reference - point.log_det[0]))
-    for column in range(len(values)):
-        log.series[replica, OBSERVED + column, row] = values[column]
-    if log.positions.shape[1] > 0:
-        for k in range(physics.shape().size):
-            log.positions[replica, row, k] = point.q[k]
+        sound &= finite(error) | ~going
+        going &= sound
+        if going and checked and scheme.penalized:
+            reversible &= (
+                step.retraces(physics, scheme, work, start, proposal, point_in(memory, 3), going) | ~going
+            )
+            going &= reversible
+        if not going:
+            break
+    return where(going, error, math.inf), landed, sound, reversible

@@ -3,23 +3,34 @@
     H = ½ vᵀMv + ½ ν̄² uᵀu + U(q, s) + (1/2β) ln det A(q),      A = J M⁻¹ Jᵀ + (ε/ν̄)² I
 
 under the constraints ξ(q) = ε s and J v = ε u. With a penalty nothing divides by ε, so ε = 0 is valid.
-ν̄ = ∞ freezes s, and ν̄ = 0 drops the constraints, which leaves Verlet.
+ν̄ = ∞ freezes s, and ν̄ = 0 drops the constraints, which leaves Verlet. A point may hold one replica or several
+in lanes: the masks say for which of them something is asked, or holds.
 """
 
 import math
 
 from immp_core.compile.decorators import inlined, replaced_for, section, subroutine
-from immp_core.compile.pointers import Pointer, keep_single_copy
+from immp_core.compile.lanes import Number, fma
+from immp_core.compile.masks import Mask, at_most, below, copy_where, everyone, finite, where
+from immp_core.compile.pointers import Pointer
 from immp_core.kernels.rattle import tall
-from immp_core.kernels.rattle.gram import band_row, decompose, invert_in_band, log_determinant, solve
+from immp_core.kernels.rattle.gram import (
+    band_length,
+    band_row,
+    decompose,
+    invert_in_band,
+    log_determinant,
+    solve,
+)
 from immp_core.kernels.rattle.phase_space import Point, Scheme, Workspace
 from immp_core.kernels.rattle.physics import Physics, Tall, sparse_row
 
 NEWTON_ITERATIONS = 30
 # Newton stops after correcting a miss of this share of a thermal step; the error left is about its square.
 NEWTON_TOLERANCE = 1e-6
-# The step run backwards has returned once it is this share of a thermal step from the start.
-REVERSE_TOLERANCE = 1e-5
+# The step run backwards has returned once it is this share of a thermal step from the start. That is known to
+# be a root, so there is no need to watch Newton's method polish it.
+REVERSE_TOLERANCE = 1e-3
 # Newton's share where s is so heavy that its own thermal step is under NEWTON_TOLERANCE of that of ξ.
 _FINE_TOLERANCE = 1e-8
 # Differences this small beside the numbers that they come from are rounding noise.
@@ -29,29 +40,29 @@ _LIGHT = 1e4
 
 
 @section
-def rattle(physics: Physics, scheme: Scheme, work: Workspace, start: Point, end: Point) -> bool:
-    """Take one step from `start` to `end`. Return whether Newton's method converged."""
+def rattle(physics: Physics, scheme: Scheme, work: Workspace, start: Point, end: Point, asked: Mask) -> Mask:
+    """Take one step from `start` to `end`. Return where Newton's method converged."""
     kick(physics, scheme, work, start, end, 1.0)
     drift(physics, scheme, start, end)
-    if scheme.penalized and not _land(physics, scheme, work, start, end):
-        return False
-    evaluate(physics, scheme, work, end)
-    kick(physics, scheme, work, end, end, 1.0)
-    if scheme.penalized:
-        project_velocities(physics, scheme, work, end, end.factors, 1.0)
-    return True
+    landed = _land(physics, scheme, work, start, end, asked) if scheme.penalized else asked
+    if landed:
+        evaluate(physics, scheme, work, end)
+        kick(physics, scheme, work, end, end, 1.0)
+        if scheme.penalized:
+            project_velocities(physics, scheme, work, end, end.factors, 1.0)
+    return landed
 
 
 @section
 def retraces(
-    physics: Physics, scheme: Scheme, work: Workspace, start: Point, end: Point, back: Point
-) -> bool:
-    """Return whether the step from `end`, with its velocities reversed, finds its way to `start`.
+    physics: Physics, scheme: Scheme, work: Workspace, start: Point, end: Point, back: Point, asked: Mask
+) -> Mask:
+    """Return where the step from `end`, with its velocities reversed, finds its way to `start`.
 
     The start always solves that step's equations, but Newton's method may find another root or none.
     Such a move could never be undone, and to accept it would break detailed balance.
     """
-    shape = physics.shape()
+    shape, searching, returned = physics.shape(), asked, 0
     allowed = scheme.reverse_tolerance**2 * work.squared_step[0]
     for i in range(shape.rows):
         # The start itself is off the constraint by what an earlier, perhaps far longer, step left.
@@ -61,14 +72,18 @@ def retraces(
     drift(physics, scheme, end, back)
     # Forwards, it takes one more iteration to notice that the root has been reached.
     for _ in range(NEWTON_ITERATIONS - 1):
-        _correct(physics, scheme, work, end, back)
+        _measure_miss(physics, scheme, work, back)
+        factorize(physics, back.jacobian, end.mobility, _shift(scheme), work.band)
+        _correct(physics, scheme, work, end, back, searching)
         gap = 2.0 * _penalized_gap(physics, scheme, start, back)
         for k in range(shape.size):
             miss = abs(back.q[k] - start.q[k]) - ROUNDING * abs(start.q[k])
             gap += work.mass[k] * miss * (miss + abs(miss))  # twice the square, and 0 for noise
-        if gap <= 2.0 * allowed:
-            return True
-    return False
+        returned |= searching & at_most(gap, 2.0 * allowed)
+        searching &= finite(gap) & ~returned
+        if not searching:
+            break
+    return returned
 
 
 @replaced_for(Tall, tall.penalized_gap)
@@ -84,40 +99,68 @@ def _row_mobility(physics: Physics, point: Point, row: int) -> float:
 
 
 @section
-def _land(physics: Physics, scheme: Scheme, work: Workspace, start: Point, end: Point) -> bool:
+def _land(physics: Physics, scheme: Scheme, work: Workspace, start: Point, end: Point, asked: Mask) -> Mask:
     """Correct the velocities along the normals at `start` until the drift lands on ξ(q) = ε s.
 
     Each row is judged against its own thermal step δt √(Aᵢᵢ/β), so no unit and no other row can let it off.
     """
-    rows, shift = physics.shape().rows, _shift(scheme)
+    rows, shift, searching, landed = physics.shape().rows, _shift(scheme), asked, 0
     # A run that is colder than β says is held to its own, shorter, step.
-    squared_step = scheme.dt**2 * min(1.0 / scheme.beta, _twice_kinetic(physics, scheme, work, end))
-    work.squared_step[0] = squared_step
+    kinetic = _twice_kinetic(physics, scheme, work, end)
+    work.squared_step[0] = scheme.dt**2 * where(below(kinetic, 1.0 / scheme.beta), kinetic, 1.0 / scheme.beta)
     for i in range(rows):
         gram = _row_mobility(physics, start, i)
-        share = _FINE_TOLERANCE if 0.0 < shift < NEWTON_TOLERANCE**2 * gram else NEWTON_TOLERANCE
-        work.allowed[i] = share**2 * squared_step * (gram + shift) + start.rounding[i] ** 2
+        thermal = work.squared_step[0] * (gram + shift)
+        is_heavy = below(shift, NEWTON_TOLERANCE**2 * gram) if shift > 0.0 else 0
+        allowed = where(is_heavy, _FINE_TOLERANCE**2 * thermal, NEWTON_TOLERANCE**2 * thermal)
+        work.allowed[i] = allowed + start.rounding[i] ** 2
+    factored = math.inf
     for _ in range(NEWTON_ITERATIONS):
-        _correct(physics, scheme, work, start, end)
-        landed = True
+        _measure_miss(physics, scheme, work, end)
+        done, excess = searching, 0.0
         for i in range(rows):
-            if not math.isfinite(work.impulse[i]):
-                return False
-            landed &= work.miss[i] ** 2 <= work.allowed[i]
-        if landed:
-            return True
-    return False
+            done &= at_most(work.miss[i] ** 2, work.allowed[i])
+            excess += work.miss[i] ** 2 / work.allowed[i]
+        # New factors leave the square of a miss, and old ones its product with that at which they were made.
+        stale = searching & ~at_most(excess * factored, 1.0)
+        factored = where(stale, excess, factored)
+        _refactorize(physics, scheme, work, start, end, stale)
+        _correct(physics, scheme, work, start, end, searching)
+        for i in range(rows):
+            searching &= finite(work.impulse[i])
+        landed |= searching & done
+        searching &= ~done
+        if not searching:
+            break
+    return landed
 
 
 @subroutine
-def _correct(physics: Physics, scheme: Scheme, work: Workspace, start: Point, end: Point) -> None:
-    """Apply one Newton correction to the drift from `start` to `end`, whose miss is left in `work`."""
+def _measure_miss(physics: Physics, scheme: Scheme, work: Workspace, end: Point) -> None:
     physics.constraints(end.q, end.xi, end.jacobian)
-    rate = 1.0 / scheme.dt
     for i in range(physics.shape().rows):
-        work.miss[i] = miss = end.xi[i] - scheme.epsilon * end.s[i]
-        work.impulse[i] = miss * rate
-    factorize(physics, end.jacobian, start.mobility, _shift(scheme), work.band)
+        work.miss[i] = end.xi[i] - scheme.epsilon * end.s[i]
+
+
+@inlined
+def _refactorize(
+    physics: Physics, scheme: Scheme, work: Workspace, start: Point, end: Point, stale: Mask
+) -> None:
+    """`end` has no factors of its own yet, and lends their room."""
+    if stale:
+        fresh = work.band if stale == everyone(end.q) else end.factors
+        factorize(physics, end.jacobian, start.mobility, _shift(scheme), fresh)
+        if stale != everyone(end.q):
+            copy_where(stale, fresh, work.band, band_length(physics.shape()))
+
+
+@subroutine
+def _correct(
+    physics: Physics, scheme: Scheme, work: Workspace, start: Point, end: Point, asked: Mask
+) -> None:
+    """Apply one Newton correction to the drift from `start` to `end`, with the miss and factors in `work`."""
+    for i in range(physics.shape().rows):
+        work.impulse[i] = where(asked, work.miss[i] * (1.0 / scheme.dt), 0.0)
     _constrain(physics, scheme, work, work.band, start.mobility, 1.0, end)
     drift(physics, scheme, start, end)
 
@@ -132,7 +175,7 @@ def factorize(physics: Physics, jacobian: Pointer, mobility: Pointer, shift: flo
         for j in range(max(i - reach, 0), min(i + reach + 1, rows)):
             direction, entry = sparse_row(physics, mobility, j), 0.0
             for k in range(width):
-                entry += gradient[first + k] * direction[first + k]
+                entry = fma(gradient[first + k], direction[first + k], entry)
             row[j] = entry
         row[i] += shift
     decompose(physics, factors)
@@ -183,7 +226,7 @@ def _constrain(
         direction, first = sparse_row(physics, mobility, i), physics.first_column(i)
         strength = work.impulse[i]
         for k in range(shape.width):
-            point.v[first + k] -= strength * direction[first + k]
+            point.v[first + k] = fma(-strength, direction[first + k], point.v[first + k])
         point.u[i] += response * strength
 
 
@@ -210,31 +253,32 @@ def _rate(physics: Physics, point: Point, row: int) -> float:
     gradient, first = sparse_row(physics, point.jacobian, row), physics.first_column(row)
     total = 0.0
     for k in range(physics.shape().width):
-        total += gradient[first + k] * point.v[first + k]
+        total = fma(gradient[first + k], point.v[first + k], total)
     return total
 
 
 @subroutine
 def evaluate(physics: Physics, scheme: Scheme, work: Workspace, point: Point) -> None:
     """Compute all that depends on the position of `point`: the one force evaluation of a step."""
-    keep_single_copy()  # a run that is resumed must find the very forces that it left
     _, rows, width, _, _ = physics.shape()
     physics.constraints(point.q, point.xi, point.jacobian)
     for i in range(rows):
         if scheme.penalized:
             _weigh_row(physics, work, point, i)
-        if _follows_q(scheme, point, i):
-            point.s[i] = point.xi[i] / scheme.epsilon
+        light = _follows_q(scheme, point, i)
+        if light:
+            point.s[i] = where(light, point.xi[i] / scheme.epsilon, point.s[i])
     point.potential[0] = physics.potential(point.q, point.s, point.grad_q, point.grad_s)
     for i in range(rows):
         # The same step, since the constraint impulses make up the difference, but free of the
         # cancellation between a huge kick to a light s and the impulse that takes it back.
-        if _follows_q(scheme, point, i):
+        light = _follows_q(scheme, point, i)
+        if light:
             gradient, first = sparse_row(physics, point.jacobian, i), physics.first_column(i)
-            tension = point.grad_s[i] / scheme.epsilon
+            tension = where(light, point.grad_s[i] / scheme.epsilon, 0.0)
             for k in range(width):
                 point.grad_q[first + k] += tension * gradient[first + k]
-            point.grad_s[i] = 0.0
+            point.grad_s[i] = where(light, 0.0, point.grad_s[i])
     if not scheme.penalized:
         return
     factorize(physics, point.jacobian, point.mobility, _shift(scheme), point.factors)
@@ -259,9 +303,9 @@ def _weigh_row(physics: Physics, work: Workspace, point: Point, row: int) -> Non
 
 
 @inlined
-def _follows_q(scheme: Scheme, point: Point, row: int) -> bool:
-    """Return whether sᵢ is light enough to be read off as ξᵢ(q)/ε and to pass its force on to q."""
-    return not scheme.penalized or _shift(scheme) > _LIGHT * point.gram[row]
+def _follows_q(scheme: Scheme, point: Point, row: int) -> Mask:
+    """Return where sᵢ is light enough to be read off as ξᵢ(q)/ε and to pass its force on to q."""
+    return below(_LIGHT * point.gram[row], _shift(scheme)) if scheme.penalized else everyone(point.q)
 
 
 @replaced_for(Tall, tall.fixman_directions)
@@ -281,13 +325,12 @@ def _fixman_directions(physics: Physics, scheme: Scheme, work: Workspace, point:
         for j in range(max(i - reach, 0), min(i + reach + 1, rows)):
             mobility, share = sparse_row(physics, point.mobility, j), temperature * inverse[j]
             for k in range(width):
-                direction[first + k] += share * mobility[first + k]
+                direction[first + k] = fma(share, mobility[first + k], direction[first + k])
 
 
 @subroutine
-def energy(physics: Physics, scheme: Scheme, work: Workspace, point: Point) -> float:
+def energy(physics: Physics, scheme: Scheme, work: Workspace, point: Point) -> Number:
     """Return βH, the quantity that the Metropolis test compares."""
-    keep_single_copy()
     fixman = 0.5 * point.log_det[0] if scheme.fixman_energy else 0.0
     return scheme.beta * (0.5 * _twice_kinetic(physics, scheme, work, point) + point.potential[0]) + fixman
 

@@ -40,7 +40,7 @@ class Alkane(CurvedModel):
 
     observables = ("dihedral", "end_to_end", "s")
     _angles = ("dihedral",)
-    _stiff_is_quadratic = _soft_is_costly = True
+    _stiff_is_quadratic = _soft_is_costly = _takes_lanes = True
 
     def __post_init__(self) -> None:
         self._set(

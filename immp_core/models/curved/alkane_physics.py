@@ -4,6 +4,7 @@ import math
 from typing import Any, NamedTuple
 
 from immp_core.compile.decorators import inlined, subroutine
+from immp_core.compile.masks import arccos
 from immp_core.compile.pointers import Pointer, clear
 from immp_core.compile.vectors import Vector, add_pair, between, combine, cross, dot, polar, scale, store
 from immp_core.kernels.rattle.physics import Shape, sparse_row
@@ -30,7 +31,7 @@ class AlkanePhysics(NamedTuple):
         return 3 * min(row >> 1, self.sites - 3)
 
     def constraints(self, q: Pointer, xi: Pointer, jacobian: Pointer) -> None:
-        last_length, last = 0.0, (0.0, 0.0, 0.0)
+        last_length, last = polar(between(q, 0, 1))
         for i in range(self.sites - 1):
             length, bond = polar(between(q, i, i + 1))
             xi[2 * i] = BOND_SCALE * (length - BOND_LENGTH)
@@ -39,7 +40,7 @@ class AlkanePhysics(NamedTuple):
             store(row, i + 1, BOND_SCALE, bond)
             if i > 0:
                 cosine = -dot(last, bond)
-                xi[2 * i - 1] = BEND_SCALE * (math.acos(cosine) - BEND_ANGLE)
+                xi[2 * i - 1] = BEND_SCALE * (arccos(cosine) - BEND_ANGLE)
                 factor = BEND_SCALE / math.sqrt(1.0 - cosine * cosine)
                 before = scale(1.0 / last_length, combine(cosine, last, 1.0, bond))
                 after = scale(1.0 / length, combine(cosine, bond, 1.0, last))
@@ -66,7 +67,7 @@ class AlkanePhysics(NamedTuple):
         return total
 
     def add_curvature(self, q: Pointer, directions: Pointer, total: Pointer) -> None:
-        last_length, last = 0.0, (0.0, 0.0, 0.0)
+        last_length, last = polar(between(q, 0, 1))
         for i in range(self.sites - 1):
             length, bond = polar(between(q, i, i + 1))
             _, turn = _vary(length, bond, between(sparse_row(self, directions, 2 * i), i, i + 1))

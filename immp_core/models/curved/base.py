@@ -4,7 +4,7 @@ import functools
 import math
 from abc import abstractmethod
 from contextlib import AbstractContextManager, nullcontext
-from typing import Any, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -36,6 +36,9 @@ class CurvedModel(Model):
     At ε = 0, q stays on the surface ξ(q) = 0 and s is a variable of its own. `potential` is then
     U(q, 0) on that surface and infinite off it, and `observe` leaves out what depends on s.
     """
+
+    #: Whether its physics has no branch on a value, and so can step several replicas in vector lanes.
+    _takes_lanes: ClassVar[bool] = False
 
     @property
     @abstractmethod

@@ -7,6 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from immp_core.compile.decorators import inlined
+from immp_core.compile.masks import below, where
 from immp_core.compile.pointers import Pointer, clear
 from immp_core.kernels.rattle.physics import Shape, sparse_row
 from immp_core.models.curved.base import CurvedModel, SampledLaw, check_epsilon
@@ -63,7 +64,8 @@ class BeadPhysics(NamedTuple):
         span = 0.0
         for k in range(dim):
             span += (q[(self.beads - 1) * dim + k] - q[k]) ** 2
-        values[0] = max(min(_bond_product(q, second, dim) / lengths, 1.0), -1.0)
+        cosine = _bond_product(q, second, dim) / lengths
+        values[0] = where(below(1.0, abs(cosine)), cosine / abs(cosine), cosine)
         values[1], values[2] = math.sqrt(span), s[0]
 
 
@@ -90,7 +92,7 @@ class BeadChain(CurvedModel):
     epsilon: float = 1.0
 
     observables = ("cos_bend", "end_to_end", "s")
-    _stiff_is_quadratic = True
+    _stiff_is_quadratic = _takes_lanes = True
 
     def __post_init__(self) -> None:
         self._set(

@@ -8,9 +8,11 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from immp_core.compile.pointers import aligned_zeros
 from immp_core.kernels.rattle.phase_space import Scheme, offsets, point_dtype, workspace_dtype
 from immp_core.kernels.rattle.physics import Physics, Shape
-from immp_core.kernels.rattle.run import Memory, evaluate_states
+from immp_core.kernels.rattle.replicas import Memory
+from immp_core.kernels.rattle.run import evaluate_states
 from immp_core.kernels.rattle.step import REVERSE_TOLERANCE
 from immp_core.support.arrays import Flags, Floats
 
@@ -61,12 +63,19 @@ def _layouts(shape: Shape) -> tuple[np.dtype, tuple[int, ...], np.dtype, tuple[i
     return point, offsets(point), work, offsets(work)
 
 
-def allocate(model: Evaluable, points: int) -> Memory:
+def allocate(model: Evaluable, points: int, width: int = 1) -> Memory:
+    """For so many replicas side by side."""
     point, point_offsets, workspace, work_offsets = _layouts(model._physics.shape())
     work = np.zeros(1, workspace)
     masses = model._masses
     work["mass"], work["inverse_mass"], work["inverse_root_mass"] = masses, 1 / masses, masses**-0.5
-    return Memory(np.zeros((points, point.itemsize // 8)), point_offsets, work.view(np.float64), work_offsets)
+    lanes, pairs = (width,) * (width > 1), (len(masses) + model._physics.shape().rows + 1) // 2
+    spread = aligned_zeros(workspace.itemsize // 8, *lanes)
+    spread.T[:] = work.view(np.float64)
+    buffers = aligned_zeros(pairs, 2, *lanes), aligned_zeros(len(model.observables), *lanes)
+    return Memory(
+        aligned_zeros(points, point.itemsize // 8, *lanes), point_offsets, spread, work_offsets, *buffers
+    )
 
 
 def evaluate(model: Evaluable, scheme: Scheme, states: Mapping[str, Floats], *wanted: str) -> list[Floats]:

@@ -1,5 +1,7 @@
 """Beads and alkanes as ball and stick. The browser projects them, so that turning needs no round trip."""
 
+from typing import Any
+
 import numpy as np
 from bokeh.events import Pan, PanStart
 from bokeh.models import ColumnDataSource, CustomJS
@@ -13,24 +15,24 @@ from ..support.assets import read
 from ..support.palette import NEUTRAL
 from .base import Envelope, Key, Plot
 
-_SCRIPT = read("js/molecule.js")
+_SCRIPT = read("js/sites.js")
 _BALL = 0.26
 
 
-def align(points: Floats, reference: Floats) -> Floats:
-    """Turn centred points to lie closest to the reference (Kabsch), without mirroring them."""
-    left, _, right = np.linalg.svd(points.T @ reference)
+def align(points: Floats, reference: Floats, fitted: Any = slice(None)) -> Floats:
+    """Turn centred points, with no mirroring, until the `fitted` lie closest to the reference (Kabsch)."""
+    left, _, right = np.linalg.svd(points[fitted].T @ reference[fitted])
     left[:, -1] *= np.sign(np.linalg.det(left @ right))
     return points @ left @ right
 
 
-def steadied(q: Floats, last: Floats) -> Floats:
+def steadied(q: Floats, last: Floats, fitted: Any = slice(None)) -> Floats:
     """Sites without the drift and tumbling since the `last` ones, or with their long axis along x."""
-    q = q - q.mean(axis=0)
-    return align(q, last if q.shape == last.shape else q @ np.linalg.eigh(q.T @ q)[1][:, ::-1])
+    q = q - q[fitted].mean(axis=0)
+    return align(q, last if q.shape == last.shape else q @ np.linalg.eigh(q.T @ q)[1][:, ::-1], fitted)
 
 
-class Molecule(Plot[GeometryRun]):
+class Sites(Plot[GeometryRun]):
     key = "system"
     period = 0.0
     gesture = "turn"

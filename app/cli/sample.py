@@ -1,0 +1,176 @@
+"""Sample a molecule exactly. Writes a trajectory, a table, a checkpoint and report.html into DIR.
+
+Stop it with Ctrl-C at any time: the same command carries on, and with a larger --ns it goes further.
+"""
+
+import argparse
+import math
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ..support.numbers import Span, readable
+from .console import say
+
+if TYPE_CHECKING:
+    from immp_core import Molecule
+    from immp_core.streaming import PlainRun, RunFolder
+
+# Each flag's range, default and help.
+_NUMBERS: dict[str, tuple[Span, float | None, str]] = {
+    "ns": (Span(1e-6, 1e6), 10, "the length of the whole run"),
+    "temperature": (Span(1, 10_000), 300, "in K"),
+    "hydrogen-mass": (Span(0.5, 12), 4, "in u; it leaves the law of positions alone"),
+    "ph": (Span(0, 14), 7, "decides which hydrogens are added"),
+    "compare": (Span(0, 1e6), 30, "the most seconds for a run of plain OpenMM; 0 is none"),
+    "every": (Span(1e-4, 1e6), None, "ps between frames; default: 1"),
+    "nu-bar": (Span(0, 100), None, "the penalty in ps; default: tuned"),
+    "dt": (Span(1e-5, 1), None, "the step in ps; default: tuned"),
+    "gamma": (Span(1e-3, 1000), None, "the friction in 1/ps; default: 3"),
+    "seed": (Span(0, 2**53, whole=True), None, "default: 1"),
+}
+_FRICTION, _ACCEPTANCE, _STATES = 3.0, 0.85, 48
+# ν̄ in steps. With less, the penalised motion still limits the step; with more, the backbone is slowed.
+_PENALTY = 5.0
+
+
+def declare(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", type=Path, metavar="FILE", help="PDB or mmCIF; or a prmtop, top or psf")
+    parser.add_argument(
+        "coordinates", nargs="?", type=Path, metavar="COORDINATES", help="those of a topology"
+    )
+    parser.add_argument("--out", type=Path, metavar="DIR", help="default: FILE's name, followed by -run")
+    parser.add_argument(
+        "--forcefield", nargs="+", metavar="FILE", help="default for a PDB file: amber14-all.xml"
+    )
+    parser.add_argument("--solvent", help="an implicit one: hct, obc1, obc2, gbn or gbn2; default: vacuum")
+    parser.add_argument("--platform", help="OpenMM's; default: the faster of Reference and CPU")
+    parser.add_argument("--format", type=str.lower, choices=("dcd", "xtc"), help="default: dcd")
+    for name, (_, default, about) in _NUMBERS.items():
+        parser.add_argument(f"--{name}", metavar="X", help=about + f"; default: {default}" * bool(default))
+    parser.set_defaults(run=_sample)
+
+
+def _sample(options: argparse.Namespace) -> int:
+    try:
+        for name, (span, default, _) in _NUMBERS.items():
+            text = getattr(options, key := name.replace("-", "_"))
+            setattr(options, key, default if text is None else span.read(f"--{name}", text))
+        return _run(options)
+    except (ImportError, OSError, RuntimeError, TypeError, ValueError) as error:
+        print(f"immp sample: {error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        return _interrupted()
+
+
+def _interrupted() -> int:
+    print("\nimmp sample: interrupted. The same command carries on from here.", file=sys.stderr)
+    return 130
+
+
+def _run(options: argparse.Namespace) -> int:
+    import immp_core as immp
+    from immp_core.streaming import RunFolder
+
+    names = ("forcefield", "solvent", "hydrogen_mass", "ph", "temperature", "platform")
+    arguments = {name: getattr(options, name) for name in names}
+    molecule = immp.Molecule.from_file(options.file, options.coordinates, quiet=True, **arguments)
+    say("\n".join(molecule.notes))
+    folder = RunFolder(options.out or f"{options.file.stem}-run", molecule)
+    if folder.simulation:
+        _check_unchanged(folder, options)
+        say(f"Carrying on from {readable(folder.simulation.time / 1000)} ns in {folder.path}.")
+    else:
+        folder.path.mkdir(parents=True, exist_ok=True)
+        settings = {
+            "gamma": options.gamma or _FRICTION,
+            "seed": 1 if options.seed is None else int(options.seed),
+        }
+        settings |= _tuned(molecule, options.nu_bar, options.dt, settings["seed"])
+        every = max(round(min(options.every or 1.0, 1000 * options.ns) / settings["dt"]), 1)
+        folder.begin(immp.Simulation(molecule, **settings), every, options.format or "dcd")
+    try:
+        _advance(folder, options.ns)
+        plain = _compare(folder, options.compare)
+    except KeyboardInterrupt:
+        _report(
+            options.file.name,
+            RunFolder(folder.path, molecule),
+            "It was stopped before the comparison with OpenMM.",
+        )
+        return _interrupted()
+    _report(options.file.name, folder, plain)
+    return 0
+
+
+def _check_unchanged(folder: "RunFolder", options: argparse.Namespace) -> None:
+    assert folder.simulation
+    kept = {name: getattr(folder.simulation, name) for name in ("nu_bar", "dt", "gamma", "seed")}
+    if options.every and max(round(options.every / kept["dt"]), 1) != folder.every:
+        kept["every"] = float(f"{folder.every * kept['dt']:.4g}")
+    for name, value in (kept | {"format": folder.format}).items():
+        if getattr(options, name) not in (None, value):
+            raise ValueError(
+                f"the run in {folder.path} has --{name.replace('_', '-')} {value}: leave that out to carry "
+                "on, or choose another folder with --out"
+            )
+
+
+def _tuned(molecule: "Molecule", nu_bar: float | None, dt: float | None, seed: int) -> dict[str, Any]:
+    import immp_core as immp
+
+    if dt is None:
+        say("Warming up, and tuning the step…")
+        dt = immp.critical_dt(
+            molecule, 0.15 if nu_bar is None else nu_bar, _ACCEPTANCE, samples=_STATES, seed=seed
+        )
+        dt = float(f"{min(dt, 0.1):.2g}")
+    nu_bar = float(f"{_PENALTY * dt:.2g}") if nu_bar is None else nu_bar
+    say(f"The penalty is {nu_bar:g} ps, and the step {1000 * dt:g} fs.")
+    return {"nu_bar": nu_bar, "dt": dt}
+
+
+def _bar(title: str, total: float, done: float = 0) -> Any:
+    from tqdm import tqdm
+
+    form = "{l_bar}{bar}| {elapsed}<{remaining}"
+    # A log file gets a line now and then.
+    return tqdm(
+        desc=title, total=total, initial=done, bar_format=form, mininterval=0.2 if sys.stderr.isatty() else 30
+    )
+
+
+def _advance(folder: "RunFolder", ns: float) -> None:
+    assert folder.simulation
+    steps = folder.every * math.ceil(round(1000 * ns / folder.simulation.dt / folder.every, 6))
+    with _bar("Sampling", max(steps, folder.mark.steps), folder.mark.steps) as bar:
+        folder.advance(steps, lambda done: bar.update(done - bar.n))
+
+
+def _compare(folder: "RunFolder", seconds: float) -> "PlainRun | str":
+    from immp_core.streaming import run_plain_openmm
+
+    if not seconds:
+        return "It was not compared with OpenMM."
+    assert folder.simulation
+    with _bar("Plain OpenMM", 100) as bar:
+        try:
+            return run_plain_openmm(
+                folder.molecule,
+                min(seconds, 3 * folder.mark.seconds),
+                seed=folder.simulation.seed,
+                progress=lambda done: bar.update(int(100 * done) - bar.n),
+            )
+        except ValueError as error:
+            return f"There is no comparison: {error}."
+
+
+def _report(name: str, folder: "RunFolder", plain: "PlainRun | str") -> None:
+    from immp_core.support import write_atomically
+
+    from ..reports.molecule import molecule_report
+
+    page, sentences = molecule_report(name, folder, plain)
+    write_atomically(file := folder.path / "report.html", page.encode(errors="replace"))
+    say("\n".join([*sentences, f"Open {file}"]))

@@ -1,0 +1,80 @@
+"""A molecule in ball and stick. The browser projects it, so that turning needs no round trip."""
+
+from typing import Any
+
+import numpy as np
+
+import immp_core as immp
+from immp_core.support import Floats
+
+from ..catalog import Cloud
+from ..frames.frame import Frame
+from ..live.molecule import MoleculeRun
+from ..support.numbers import readable
+from .base import Drawing, Envelope, Key, rounded
+from .sites import steadied
+
+# Chemists' colours, and radii in nm that leave the sticks in sight.
+_ELEMENTS = {
+    "C": ("carbon", "#6b7280", 0.037),
+    "H": ("hydrogen", "#e3e6ea", 0.023),
+    "N": ("nitrogen", "#3056e8", 0.036),
+    "O": ("oxygen", "#e8281e", 0.036),
+    "S": ("sulfur", "#e6c619", 0.046),
+    "P": ("phosphorus", "#f08514", 0.046),
+}
+_OTHER = ("other", "#2fae4e", 0.042)
+
+
+class AtomPicture:
+    """The parts of a drawing for assets/js/atoms.js."""
+
+    def __init__(self) -> None:
+        self._topology: object = None
+        self._envelope = Envelope(memory=300)
+
+    def of(self, simulation: immp.Simulation) -> dict[str, dict[str, Any]]:
+        molecule = simulation.model
+        assert isinstance(molecule, immp.Molecule)
+        if molecule.topology is not self._topology:
+            self._learn(molecule.topology)
+        self._last = q = steadied(simulation.q.clip(-1e6, 1e6), self._last, self._is_heavy)
+        _, reach = self._envelope.hold(0, min(float(np.linalg.norm(q, axis=1).max()), 0.1 * len(q)))
+        return {
+            "structure": self._structure,
+            "atoms": {"points": rounded(q.ravel()), "reach": round(reach, 3)},
+        }
+
+    def _learn(self, topology: Any) -> None:
+        symbols = [atom.element.symbol if atom.element else "" for atom in topology.atoms()]
+        _, colors, radii = zip(*(_ELEMENTS.get(symbol, _OTHER) for symbol in symbols), strict=True)
+        bonds = [[first.index, second.index] for first, second in topology.bonds()]
+        self._topology, self._structure = topology, {"colors": colors, "radii": radii, "bonds": bonds}
+        # Spinning methyl groups would shake the rest.
+        self._is_heavy: Any = (
+            np.array(symbols) != "H" if symbols.count("H") <= len(symbols) - 3 else slice(None)
+        )
+        self._last: Floats = np.empty((0, 0))
+        self._envelope.reset()
+
+
+class Atoms(Drawing[MoleculeRun]):
+    key = "system"
+    painter = "atoms"
+    formula = (
+        r"$\xi = \sqrt{k_b}\,(r - r_0),\; \sqrt{k_\theta}\,(\theta - \theta_0),\; \sqrt{k_\phi}\,\sin\phi$"
+    )
+    legend = tuple(Key(name, color, "dot") for name, color, _ in list(_ELEMENTS.values())[:4])
+
+    def __init__(self, cloud: Cloud) -> None:
+        self.title, self.fixed, self._picture = cloud.title, {}, AtomPicture()
+        self.about = cloud.about + (
+            "Bond lengths, bond angles and the buckling of flat groups are the fast coordinates, and "
+            "twisting about single bonds is the slow motion. The drift and tumbling of the whole are "
+            "taken out."
+        )
+
+    def draw(self, run: MoleculeRun, frame: Frame) -> None:
+        for part, values in self._picture.of(run.sim).items():
+            self._paint(frame, part, **values)
+        self._say(frame, f"{len(run.sim.q):,} atoms, in steps of {readable(1000 * run.scene.dt)} fs.")

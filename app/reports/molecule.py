@@ -1,0 +1,134 @@
+"""The report of `immp sample`: one HTML file with no script."""
+
+import math
+from html import escape
+from statistics import median
+
+import numpy as np
+
+from immp_core.streaming import PlainRun, RunFolder
+from immp_core.support import Floats
+
+from ..support.numbers import percent, readable
+from ..support.palette import IMMP
+from .report import document
+
+# The map's shading spans this factor in probability.
+_RANGE = 1000.0
+_UNKNOWN = "unknown"
+
+Estimates = dict[str, tuple[float, float, float]]
+
+
+def molecule_report(name: str, folder: RunFolder, plain: PlainRun | str) -> tuple[str, list[str]]:
+    """The page, and its main sentences. In place of OpenMM's run, `plain` may say why there is none."""
+    summary, mark, simulation = folder.summary(), folder.mark, folder.simulation
+    assert simulation
+    ours, theirs = summary.estimates(), {} if isinstance(plain, str) else plain.summary.estimates()
+    backbone = [f"cos({angle})" for pair in folder.molecule.backbone for angle in pair]
+    judged = backbone or list(ours)
+    run = (
+        f"{readable(mark.steps * simulation.dt / 1000)} ns in {mark.steps:,} steps of "
+        f"{readable(1000 * simulation.dt)} fs took {readable(mark.seconds, 2)} s. Acceptance: "
+        f"{percent(mark.accepted / max(mark.steps, 1))}."
+    )
+    sentences = [
+        run,
+        _samples(ours, judged),
+        plain if isinstance(plain, str) else _gain(folder, plain, judged, ours, theirs),
+    ]
+    settings = (
+        f"ν̄ = {simulation.nu_bar:g} ps, δt = {simulation.dt:g} ps and γ = {simulation.gamma:g}/ps, at "
+        f"{folder.molecule.temperature:g} K, on OpenMM’s platform {folder.molecule.platform}. Seed "
+        f"{simulation.seed}."
+    )
+    body = f"""<h1>{escape(name)}</h1>
+<div class="result">
+<section class="sheet verdict" data-verdict="confirmed">{_paragraphs(sentences)}</section>
+{_map(summary.ramachandran) if backbone else ""}
+<section class="sheet"><h3>Means and effective samples</h3>{_table(ours, theirs)}
+<p class="aside">± is one standard error. Effective samples are unknown until a run is 50 correlation times
+long, and cannot tell of a basin that it never reached. Units are nm and kJ/mol.</p></section>
+<section class="sheet"><h3>What was done</h3>{_paragraphs([*folder.molecule.notes, settings])}</section>
+</div>"""
+    return document(name, body), sentences
+
+
+def _paragraphs(sentences: list[str]) -> str:
+    return "".join(f"<p>{escape(sentence)}</p>" for sentence in sentences)
+
+
+def _samples(ours: Estimates, judged: list[str]) -> str:
+    known = {name: ours[name][2] for name in judged if ours[name][2] > 0}
+    if len(known) < len(judged):
+        return (
+            f"Effective samples: the run is too short to count them for {len(judged) - len(known)} of "
+            f"{len(judged)} slow coordinates, whose means are not to be trusted yet. Run for longer."
+        )
+    slowest = min(known, key=known.__getitem__)
+    return f"Effective samples: {readable(known[slowest], 2)} of {slowest}, the slowest coordinate."
+
+
+def _gain(folder: RunFolder, plain: PlainRun, judged: list[str], ours: Estimates, theirs: Estimates) -> str:
+    rival = f"plain OpenMM at {1000 * plain.dt:g} fs"
+    cost = folder.mark.seconds / max(folder.mark.steps, 1) / (plain.seconds / plain.steps)
+    both = [(ours[name][2], theirs[name][2]) for name in judged if ours[name][2] > 0 and theirs[name][2] > 0]
+    if not both:
+        return (
+            f"The gain or loss against {rival} is unknown: one of the runs is too short to count its "
+            f"samples. A step costs {readable(cost, 2)} times OpenMM’s."
+        )
+    per_force = median(mine / other for mine, other in both) * plain.steps / folder.mark.steps
+    # A count n has a relative variance of about 8/n.
+    error = median(math.sqrt(8 / mine + 8 / other) for mine, other in both)
+    excess = math.log(per_force / cost) / error
+    verdict = "A gain" if excess > 2 else "A loss" if excess < -2 else "No clear gain or loss"
+    over = f", as the median over {len(both)} slow coordinates" * (len(both) > 1)
+    return (
+        f"{verdict} against {rival}: {readable(per_force / cost, 2)} times its effective samples for each "
+        f"second, and {readable(per_force, 2)} times for each force evaluation, ± {100 * error:.0f} "
+        f"%{over}."
+    )
+
+
+def _table(ours: Estimates, theirs: Estimates) -> str:
+    def cells(mean: float, error: float, samples: float) -> str:
+        if not samples > 0:
+            return f"<td>{mean:.3g}</td><td>{_UNKNOWN}</td>"
+        digits = max(1 - math.floor(math.log10(error)), 0)
+        return f"<td>{mean:.{digits}f} ± {error:.{digits}f}</td><td>{readable(samples, 2)}</td>"
+
+    titles = [
+        "Quantity",
+        "Mean",
+        "Effective samples",
+        *["OpenMM’s mean", "OpenMM’s effective samples"] * bool(theirs),
+    ]
+    head = "".join(f'<th scope="col">{title}</th>' for title in titles)
+    rows = "".join(
+        f'<tr><th scope="row">{escape(name)}</th>{cells(*found)}{cells(*theirs[name]) if theirs else ""}</tr>'
+        for name, found in ours.items()
+    )
+    return f"<table><tr>{head}</tr>{rows}</table>"
+
+
+def _map(counts: Floats) -> str:
+    side, shades = 360 / len(counts), np.log1p(_RANGE * counts / max(counts.max(), 1)) / np.log1p(_RANGE)
+    cells = "".join(
+        f'<rect x="{side * across - 180:g}" y="{180 - side * (up + 1):g}" width="{side:g}" height="{side:g}" '
+        f'opacity="{shades[up, across]:.2f}"/>'
+        for up, across in zip(*np.nonzero(counts), strict=True)
+    )
+    ticks = "".join(
+        f'<path d="M{at} -180V180M-180 {at}H180" stroke="currentColor" opacity="0.2"/>'
+        f'<text x="{at}" y="196">{at}</text><text x="-200" y="{4 - at}">{at}</text>'.replace(">-", ">−")
+        for at in range(-180, 181, 90)
+    )
+    return (
+        '<figure class="sheet"><figcaption>Ramachandran map</figcaption>'
+        '<svg viewBox="-240 -190 440 412" role="img" aria-label="Ramachandran map" style="max-width: 460px" '
+        f'font-size="12" text-anchor="middle" fill="currentColor">'
+        f'<g fill="{IMMP}" shape-rendering="crispEdges">{cells}</g>{ticks}<text y="214">φ (degrees)</text>'
+        '<text transform="translate(-226) rotate(-90)">ψ (degrees)</text></svg>'
+        '<p class="aside">All residues together. Darker is likelier, on a logarithmic scale.</p></figure>'
+    )

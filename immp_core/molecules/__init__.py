@@ -1,0 +1,1 @@
+"""Real molecules, with their energies and files from OpenMM."""

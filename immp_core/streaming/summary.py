@@ -1,0 +1,63 @@
+"""What a molecule's run amounts to, gathered in memory that does not grow with its length."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from immp_core.molecules.molecule import Molecule
+from immp_core.racing.samples import Quantity, effective_samples
+from immp_core.support import Floats
+
+_BINS = 48
+_MOST_NUMBERS, _FEWEST_BLOCKS = 2**21, 2**10
+
+
+class Summary:
+    """Means, effective samples and the Ramachandran map. An angle counts by its cosine."""
+
+    def __init__(self, molecule: Molecule) -> None:
+        self._molecule = molecule
+        self._quantities = [Quantity.of(molecule, name) for name in molecule.observables]
+        #: The names of what is judged, such as "cos(phi_2)".
+        self.names = tuple(map(str, self._quantities))
+        #: The samples in each cell, with a row for each ψ from −π to π.
+        self.ramachandran = np.zeros((_BINS, _BINS))
+        self.rows = 0
+        # Sums over blocks of rows. When there are too many, pairs of them merge.
+        blocks = max(_MOST_NUMBERS // len(self.names) // 2 * 2, _FEWEST_BLOCKS)
+        self._sums, self._block = np.zeros((min(blocks, 2**16), len(self.names))), 1
+        self._origin, self._squares = np.zeros(len(self.names)), np.zeros(len(self.names))
+
+    def add(self, series: Mapping[str, Floats]) -> None:
+        """Further rows of each observable."""
+        values = np.column_stack([each.judged(series[each.observable]) for each in self._quantities])
+        if not self.rows and len(values):
+            self._origin = values[0].copy()
+        values -= self._origin
+        while self.rows + len(values) > self._block * len(self._sums):
+            merged = self._sums[::2] + self._sums[1::2]
+            self._sums, self._block = np.concatenate([merged, np.zeros_like(merged)]), 2 * self._block
+        np.add.at(self._sums, (self.rows + np.arange(len(values))) // self._block, values)
+        self._squares += (values**2).sum(axis=0)
+        self.rows += len(values)
+        for phi, psi in self._molecule.backbone:
+            self.ramachandran += np.histogram2d(series[psi], series[phi], _BINS, [(-np.pi, np.pi)] * 2)[0]
+
+    def estimates(self) -> dict[str, tuple[float, float, float]]:
+        """Each mean, its standard error, and its effective samples. The last two are NaN while unknown."""
+        rows, found = max(self.rows, 1), {}
+        means, blocks = self._sums.sum(axis=0) / rows, self._sums[: self.rows // self._block] / self._block
+        for k, name in enumerate(self.names):
+            error = (
+                math.sqrt(blocks[:, k].var() / effective_samples(blocks[None, :, k]))
+                if len(blocks)
+                else math.nan
+            )
+            variance = self._squares[k] / rows - means[k] ** 2
+            found[name] = (
+                float(self._origin[k] + means[k]),
+                error,
+                float(variance / error**2) if error else math.nan,
+            )
+        return found
