@@ -59,6 +59,10 @@ def _until(seconds: float) -> Iterator[None]:
         yield
 
 
+def _stepping(context: openmm.Context, replicas: int) -> Contender:
+    return Contender(lambda steps: context.getIntegrator().step(steps), replicas)
+
+
 def _our_butane(settings: Settings, seconds: float) -> Score:
     runs = immp.Ensemble(immp.Alkane(), _BUTANES, threads=1, fixman="metropolis", **settings)
     runs.run(1)
@@ -73,7 +77,7 @@ def _peer_butane(settings: Settings, seconds: float) -> Score:
     """All the replicas are in one system, which spreads OpenMM's overhead."""
     model, frames = immp.Alkane(), []
     contexts = {name: openmm_butane(model.draw(_BUTANES), name, **settings) for name in _PLATFORMS}
-    contenders = {name: Contender(each.getIntegrator().step, _BUTANES) for name, each in contexts.items()}
+    contenders = {name: _stepping(each, _BUTANES) for name, each in contexts.items()}
     cost = nanoseconds(contenders)
     context = contexts[platform := min(cost, key=cost.__getitem__)]
     for _ in _until(seconds):
@@ -136,7 +140,7 @@ def _peer_peptide(sequence: str, solvent: str | None, settings: Settings, second
     )
     run = run_plain_openmm(molecule, seconds, interval=_interval(sequence), **settings)
     context = langevin_middle(molecule, run.dt, run.gamma, seed=2)
-    contender = Contender(lambda steps: context.getIntegrator().step(steps), 1)
+    contender = _stepping(context, 1)
     return Score(_backbone_samples(molecule, run.summary), run.steps, contender, molecule.platform)
 
 

@@ -35,7 +35,7 @@ def rows(model: immp.Model, race: immp.Race) -> list[str]:
         bias = f"{100 * entry.bias:.1f} ± {100 * entry.bias_error:.1f}"
         gains = (over_baoab(entry, field) for field in ("samples_per_force", "samples_per_second"))
         cells = (
-            "" if lines else f"`{model!r}`",
+            "" if lines else "Alanine dipeptide" if isinstance(model, immp.Molecule) else f"`{model!r}`",
             entry.title,
             tuned,
             readable(entry.samples_per_force, 2),
@@ -55,12 +55,14 @@ def main() -> None:
     models = {name: raced_model(name) for name in options.only or CATALOG}
     for name, model in (models if options.only else models | {"": immp.Alkane()}).items():
         began = time.perf_counter()
-        race = immp.race(model, samples=options.samples)
+        # A molecule's samples cost ten times the others'.
+        share = 10 if isinstance(model, immp.Molecule) else 1
+        race = immp.race(model, samples=max(options.samples // share, 500))
         print(
             *rows(model, race), f"{time.perf_counter() - began:.0f} s. {race.verdict}", sep="\n", flush=True
         )
         if name and options.store:
-            stored[name] = for_the_page(model, race)
+            stored[name] = for_the_page(model, race, 100_000 // share)
             STORED.write_text(json.dumps(stored, indent=1) + "\n", encoding="utf-8")
 
 

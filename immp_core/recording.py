@@ -149,7 +149,7 @@ class Recording:
             _causes=integrator.causes,
             energy=series[run_log.TOTAL_ENERGY],
             _every=self.every,
-            _topology=integrator.model._topology if self._keep_positions else None,
+            _topology=integrator.model._topology,
             _interval=self.every * integrator.settings.dt,
         )
 

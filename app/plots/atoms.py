@@ -24,6 +24,7 @@ _ELEMENTS = {
     "P": ("phosphorus", "#f08514", 0.046),
 }
 _OTHER = ("other", "#2fae4e", 0.042)
+_MARGIN = 0.02
 
 
 class AtomPicture:
@@ -31,7 +32,6 @@ class AtomPicture:
 
     def __init__(self) -> None:
         self._topology: object = None
-        self._envelope = Envelope(memory=300)
 
     def of(self, simulation: immp.Simulation) -> dict[str, dict[str, Any]]:
         molecule = simulation.model
@@ -39,11 +39,11 @@ class AtomPicture:
         if molecule.topology is not self._topology:
             self._learn(molecule.topology)
         self._last = q = steadied(simulation.q.clip(-1e6, 1e6), self._last, self._is_heavy)
-        _, reach = self._envelope.hold(0, min(float(np.linalg.norm(q, axis=1).max()), 0.1 * len(q)))
-        return {
-            "structure": self._structure,
-            "atoms": {"points": rounded(q.ravel()), "reach": round(reach, 3)},
-        }
+        extents = np.abs(q[:, :2]).max(axis=0).clip(0, 0.1 * len(q)) + _MARGIN
+        reach = [
+            round(each.hold(0, float(x))[1], 3) for each, x in zip(self._envelopes, extents, strict=True)
+        ]
+        return {"structure": self._structure, "atoms": {"points": rounded(q.ravel()), "reach": reach}}
 
     def _learn(self, topology: Any) -> None:
         symbols = [atom.element.symbol if atom.element else "" for atom in topology.atoms()]
@@ -55,7 +55,7 @@ class AtomPicture:
             np.array(symbols) != "H" if symbols.count("H") <= len(symbols) - 3 else slice(None)
         )
         self._last: Floats = np.empty((0, 0))
-        self._envelope.reset()
+        self._envelopes = Envelope(memory=300), Envelope(memory=300)
 
 
 class Atoms(Drawing[MoleculeRun]):

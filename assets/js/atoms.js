@@ -3,7 +3,8 @@
 import { h } from "./dom.js"
 
 const RADIANS_A_PIXEL = 0.012
-const STICK = 0.02
+// In nm.
+const [STICK, MARGIN] = [0.02, 0.03]
 const OUTLINE = "rgb(20 24 30 / 0.55)"
 const TURNS = { ArrowLeft: [-0.2, 0], ArrowRight: [0.2, 0], ArrowUp: [0, -0.2], ArrowDown: [0, 0.2] }
 
@@ -59,9 +60,12 @@ export function createAtoms() {
     if (!structure || atoms?.points.length !== 3 * structure.radii.length || !size.width) return
     const [width, height] = [size.width, size.height].map((pixels) => Math.round(pixels * devicePixelRatio))
     Object.assign(element, { width, height })
-    const [pen, scale] = [element.getContext("2d"), Math.min(width / 2, height / 1.4) / atoms.reach]
+    const points = project(atoms.points, yaw, pitch)
+    // Once it has been turned, its long axis may point upwards.
+    const [across, up] = atoms.reach.map((reach, axis) => Math.max(reach, ...points.map((point) => Math.abs(point[axis]) + MARGIN)))
+    const [pen, scale] = [element.getContext("2d"), Math.min(width / across, height / up) / 2]
     pen.setTransform(scale, 0, 0, -scale, width / 2, height / 2)
-    for (const [, paint] of partsOf(project(atoms.points, yaw, pitch), structure)) paint(pen)
+    for (const [, paint] of partsOf(points, structure)) paint(pen)
   }
   new ResizeObserver(([{ contentRect }]) => {
     size = contentRect

@@ -154,6 +154,10 @@ def _with_topology(path: Path, coordinates: Path, preparation: Preparation) -> P
 
         q, notes = _positions(coordinates, clean)
         topology, make_system = _topology(path, clean, preparation)
+        if not topology.getNumAtoms():
+            raise ValueError(
+                f"{path.name} cannot be read as a topology: it lists no atoms, and may be cut short"
+            )
         check_solvent(len(waters_of(topology)))
         check_size(topology.getNumAtoms())
         if len(q) != topology.getNumAtoms():

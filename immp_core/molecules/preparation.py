@@ -95,6 +95,9 @@ class Preparation:
         try:
             return forcefield.createSystem(topology, **self.options)
         except Exception as error:  # OpenMM raises a bare one for some faults of a structure
+            if {"ACE", "NME"} & {residue.name for residue in topology.residues()}:
+                with suppress(ValueError):
+                    return forcefield.createSystem(_with_caps_merged(topology), **self.options)
             found = re.search(r"residue (\d+) \(", str(error))
             culprit = label(list(topology.residues())[int(found[1])]) if found else "the structure"
             reason = str(error).partition("For more information")[0].strip()
@@ -102,6 +105,21 @@ class Preparation:
                 f"the force field has no parameters for {culprit}. Remove ligands and ions or add a force "
                 f"field for them, and restore missing heavy atoms, as PDBFixer does. OpenMM says: {reason}"
             ) from None
+
+
+def _with_caps_merged(topology: Any) -> Any:
+    """CHARMM knows a cap only as a patch on the residue beside it."""
+    merged, atoms = require_openmm().app.Topology(), []
+    for chain in topology.chains():
+        into, previous = merged.addChain(chain.id), ""
+        for residue in chain.residues():
+            if previous != "ACE" and not (previous and residue.name == "NME"):
+                added = merged.addResidue(residue.name, into)
+            atoms += [merged.addAtom(atom.name, atom.element, added) for atom in residue.atoms()]
+            previous = residue.name
+    for first, second in topology.bonds():
+        merged.addBond(atoms[first.index], atoms[second.index])
+    return merged
 
 
 def _stamp(name: str) -> int:

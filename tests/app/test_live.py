@@ -113,19 +113,22 @@ def test_every_corner_of_the_sliders_can_be_plotted(headless, model):
     penalties, stiffnesses = ([0, 10], [1e-4, 1]) if is_finite else ([0, 1e-3, math.inf], [0, 1])
     if model == "discharge":
         sizes, stiffnesses = [3], [1e-4, 0.3]
-    corners = itertools.product(sizes, penalties, stiffnesses, [1e-7, 10], [True, False])
+    if model == "peptide":
+        sizes, penalties, stiffnesses = [1, 2], [0, 3], [0.1, 1]
+    steps = span_for("dt", model)
+    corners = itertools.product(sizes, penalties, stiffnesses, [steps.low, steps.high], [True, False])
     for n, nu_bar, epsilon, dt, metropolis in corners:
         page.set(n=n, nu_bar=nu_bar, epsilon=epsilon, dt=dt, metropolis=metropolis)
         if nu_bar == epsilon == 0:
             assert "at ε = 0" in page.status.sentence
             continue
         page.advance(4)
-        if dt == 10 and n != 10_000:
+        if dt == steps.high and n != 10_000:
             page.measure(page.run.rate, 1).measure(page.run.sampled, 3)
         assert_plottable(page)
 
 
-@pytest.mark.parametrize("model", ["ellipse", "beads", "alkane", "discharge"])
+@pytest.mark.parametrize("model", ["ellipse", "beads", "alkane", "discharge", "peptide"])
 def test_every_preset_is_a_stable_scene(headless, model):
     page = headless(model=model)
     for preset in CATALOG[model].presets.values():

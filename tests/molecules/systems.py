@@ -1,0 +1,54 @@
+"""Molecules that several tests share, and small ones whose laws are known."""
+
+import math
+from functools import cache
+
+import numpy as np
+import openmm
+from openmm import app, unit
+
+import immp_core as immp
+
+
+@cache
+def peptide(sequence="A", **arguments):
+    return immp.Molecule.from_sequence(sequence, **{"hydrogen_mass": 4} | arguments)
+
+
+def by_openmm(system, q):
+    """The energy and the forces, through OpenMM's Python interface."""
+    context = openmm.Context(
+        system, openmm.VerletIntegrator(1), openmm.Platform.getPlatformByName("Reference")
+    )
+    context.setPositions(q)
+    state = context.getState(getEnergy=True, getForces=True)
+    forces = state.getForces(asNumpy=True).value_in_unit_system(unit.md_unit_system)
+    return state.getPotentialEnergy().value_in_unit(unit.kilojoule_per_mole), forces
+
+
+def chain(masses, length, k, angle=0.0, k_angle=0.0):
+    """A system and a topology of carbons in a row, with no other force."""
+    system, topology = openmm.System(), app.Topology()
+    bonds, angles = openmm.HarmonicBondForce(), openmm.HarmonicAngleForce()
+    residue, atoms = topology.addResidue("UNL", topology.addChain()), []
+    for i, mass in enumerate(masses):
+        system.addParticle(mass)
+        atoms.append(topology.addAtom(f"C{i + 1}", app.element.carbon, residue))
+        if i > 0:
+            bonds.addBond(i - 1, i, length, k)
+            topology.addBond(*atoms[-2:])
+        if i > 1:
+            angles.addAngle(i - 2, i - 1, i, angle, k_angle)
+    system.addForce(bonds)
+    system.addForce(angles)
+    return system, topology
+
+
+def trimer(masses=(12, 12, 12), angle=2.0, k_angle=0.0, **arguments):
+    q = 0.15 * np.array([[1, 0, 0], [0, 0, 0], [math.cos(angle), math.sin(angle), 0]])
+    return immp.Molecule(*chain(masses, 0.15, 3e5, angle, k_angle), q, **arguments)
+
+
+def bend_cosine(q):
+    first, second = q[..., 0, :] - q[..., 1, :], q[..., 2, :] - q[..., 1, :]
+    return (first * second).sum(axis=-1) / np.linalg.norm(first, axis=-1) / np.linalg.norm(second, axis=-1)

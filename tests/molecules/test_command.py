@@ -1,0 +1,161 @@
+"""`immp sample`, and the folder that it streams to."""
+
+import json
+import re
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import mdtraj
+import numpy as np
+import pytest
+
+import immp_core as immp
+from immp_app.cli.main import main
+from immp_core.streaming import RunFolder, Summary, run_plain_openmm
+from immp_core.streaming import summary as summaries
+from tests.molecules.systems import peptide
+from tests.molecules.test_files import text_of
+
+DATA = Path(__file__).parent / "data"
+FIXED = ["--dt", "0.04", "--nu-bar", "0.2", "--compare", "0"]
+
+
+@pytest.fixture
+def pdb(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("<b>.pdb").write_text(text_of("A", hydrogens=False))
+    return "<b>.pdb"
+
+
+def test_it_tunes_runs_and_reports(pdb, capsys):
+    assert main(["sample", pdb, "--out", "run", "--ns", "2", "--compare", "4"]) == 0
+    said, report = capsys.readouterr().out, Path("run/report.html").read_text(encoding="utf-8")
+    assert "Added 12 hydrogens" in said
+    assert 30 < float(re.search(r"the step (\d+) fs", said)[1]) < 55
+    assert 75 < float(re.search(r"Acceptance: (\d+)", said)[1]) < 93
+    assert "against plain OpenMM at 4 fs" in report
+    assert "&lt;b&gt;.pdb" in report
+    assert "<b>" not in report
+    assert report.count("<rect") > 100
+    frames = mdtraj.load("run/trajectory.dcd", top="run/topology.pdb")
+    table = np.genfromtxt("run/observables.csv", delimiter=",", names=True)
+    assert table["time"][-1] == pytest.approx(2000, abs=1.1)
+    np.testing.assert_allclose(np.cos(mdtraj.compute_phi(frames)[1][:, 0]), np.cos(table["phi_2"]), atol=1e-3)
+
+
+@pytest.mark.parametrize(("stop", "kind"), [(signal.SIGINT, "dcd"), (signal.SIGKILL, "xtc")])
+def test_a_stopped_run_carries_on_as_if_it_had_not_been(pdb, stop, kind, capsys):
+    arguments = ["sample", pdb, *FIXED, "--format", kind, "--out"]
+    other = RunFolder("cut", peptide())
+    script = "import sys; from immp_app.cli.main import main; sys.exit(main())"
+    command = [sys.executable, "-c", script, *arguments, "cut", "--ns", "1000"]
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True) as process:
+        try:
+            while (
+                not Path("cut/run.json").exists()
+                or json.loads(Path("cut/run.json").read_text())["marks"][0]["steps"] < 200
+            ):
+                assert process.poll() is None
+                time.sleep(0.02)
+            with pytest.raises(RuntimeError, match="is writing to cut"):
+                other.advance(1)
+            process.send_signal(stop)
+            told = process.communicate(timeout=60)[1]
+        finally:
+            process.kill()
+    if stop == signal.SIGINT:
+        assert (process.returncode, "The same command carries on" in told) == (130, True)
+        assert "stopped before the comparison" in Path("cut/report.html").read_text(encoding="utf-8")
+    for name in f"trajectory.{kind}", "observables.csv":
+        with Path("cut", name).open("ab") as file:
+            file.write(b"half a frame")
+    reached = json.loads(Path("cut/run.json").read_text())["marks"][1]["steps"]
+    for folder in "cut", "whole":
+        assert main([*arguments, folder, "--ns", str((reached + 100) * 4e-5)]) == 0
+    assert "Carrying on from" in capsys.readouterr().out
+    assert Path("cut/observables.csv").read_bytes() == Path("whole/observables.csv").read_bytes()
+    cut, whole = (mdtraj.load(f"{x}/trajectory.{kind}", top=f"{x}/topology.pdb") for x in ("cut", "whole"))
+    np.testing.assert_array_equal(cut.xyz, whole.xyz)
+    np.testing.assert_array_equal(cut.time, whole.time)
+    assert len(cut) == reached // 25 + 4
+
+
+def test_a_stop_between_the_header_and_the_checkpoint_loses_one_leg(tmp_path, monkeypatch):
+    folder = RunFolder(tmp_path, peptide())
+    folder.begin(immp.Simulation(peptide(), 0.2, 0.04), 5)
+    folder.advance(10)
+    with monkeypatch.context() as patched, pytest.raises(OSError, match="disk is full"):
+        patched.setattr(
+            immp.Simulation, "save", lambda *_: (_ for _ in ()).throw(OSError("the disk is full"))
+        )
+        folder.advance(100)
+    assert RunFolder(tmp_path, peptide()).mark.steps == 10
+    folder.advance(50)
+    expected = immp.Simulation(peptide(), 0.2, 0.04).run(50, 5, keep_positions=True).positions
+    np.testing.assert_allclose(
+        mdtraj.load(folder.trajectory, top=tmp_path / "topology.pdb").xyz, expected, atol=1e-6
+    )
+
+
+def test_a_stored_folder_goes_on(tmp_path):
+    folder = RunFolder(shutil.copytree(DATA / "run-v1", tmp_path / "run"), peptide())
+    folder.advance(200)
+    assert (folder.summary().rows, folder.mark.steps) == (8, 200)
+    assert len(mdtraj.load(folder.trajectory, top=folder.path / "topology.pdb")) == 8
+
+
+def test_nothing_is_overwritten_and_each_refusal_says_why(pdb, capsys):
+    def refusal(*arguments):
+        before = {file: file.read_bytes() for file in Path().rglob("*") if file.is_file()}
+        assert main(["sample", *arguments]) == 1
+        assert before == {file: file.read_bytes() for file in Path().rglob("*") if file.is_file()}
+        return capsys.readouterr().err
+
+    assert main(["sample", pdb, *FIXED, "--ns", "0.004"]) == 0
+    assert "too short to count" in capsys.readouterr().out
+    assert "has --dt 0.04" in refusal(pdb, "--dt", "0.02")
+    assert "has --every 1" in refusal(pdb, "--every", "5")
+    assert "Molecule that differs" in refusal(pdb, "--temperature", "350")
+    assert "--ns must be" in refusal(pdb, "--ns", "long")
+    assert "absent.pdb" in refusal("absent.pdb")
+    Path("topology.pdb").write_text("the user's own")
+    assert "that is of no run" in refusal(pdb, "--out", ".")
+    Path("<b>-run/trajectory.dcd").write_bytes(b"")
+    assert "cut short" in refusal(pdb)
+    header = Path("<b>-run/run.json")
+    header.write_text(header.read_text().replace('"version": 1', '"version": 2'))
+    assert "upgrade" in refusal(pdb)
+
+
+def test_a_summary_in_few_blocks_counts_the_samples_of_a_known_process(monkeypatch):
+    from scipy.signal import lfilter
+
+    monkeypatch.setattr(summaries, "_MOST_NUMBERS", 0)
+    summary, keep, rows = Summary(peptide()), 0.9, 300_000
+    series = 1e6 + lfilter([1], [1, -keep], np.random.default_rng(0).normal(size=rows))
+    for part in np.array_split(series, 37):
+        summary.add(dict.fromkeys(peptide().observables, part))
+    mean, error, samples = summary.estimates()["potential_energy"]
+    assert summary._sums.shape == (1024, 5)
+    assert mean == pytest.approx(series.mean(), abs=1e-8)
+    # From some 600 blocks, a variance is good to 6 %, and their own count of samples to 12 %.
+    assert samples == pytest.approx(rows * (1 - keep) / (1 + keep), rel=0.4)
+    assert error == pytest.approx(1 / (1 - keep) / rows**0.5, rel=0.2)
+
+
+def test_plain_openmm_takes_the_usual_step_and_tells_of_a_blow_up():
+    assert [run_plain_openmm(peptide(hydrogen_mass=mass), 0.01).dt for mass in (None, 4)] == [0.002, 0.004]
+    with pytest.raises(ValueError, match="blew up at a step of 20 fs"):
+        run_plain_openmm(peptide(), 5, dt=0.02)
+
+
+def test_the_examples_of_the_manual_run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("peptide.pdb").write_text(text_of("A", hydrogens=False))
+    page = (Path(__file__).parents[2] / "docs" / "molecules.md").read_text(encoding="utf-8")
+    exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), {})
+    assert mdtraj.load("run.dcd", top="run.pdb").n_frames == 1000
