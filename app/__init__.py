@@ -6,14 +6,16 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from .settings.declared import Settings
     from .ui.dashboard import Dashboard, dashboard
+    from .ui.notebook import extension
     from .ui.plot import plot
 
-__all__ = ["Dashboard", "Settings", "dashboard", "plot"]
+__all__ = ["Dashboard", "Settings", "dashboard", "extension", "plot"]
 
 _HOMES = {
     "Dashboard": "ui.dashboard",
     "dashboard": "ui.dashboard",
     "Settings": "settings.declared",
+    "extension": "ui.notebook",
     "plot": "ui.plot",
 }
 

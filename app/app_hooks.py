@@ -3,6 +3,7 @@
 import sys
 from pathlib import Path
 
+from immp_app.jobs.compiler import start_compiling
 from immp_app.jobs.hosts import hosts
 from immp_app.own.files import listed_files
 from immp_app.server.gate import install_gate, token_contents
@@ -14,6 +15,7 @@ process_request = token_contents
 
 def on_server_loaded(_context: object) -> None:
     hosts()
+    start_compiling()
 
 
 try:

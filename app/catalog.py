@@ -68,7 +68,7 @@ class Cloud:
     has_atoms: bool = False
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Entry:
     """One model. `defaults`, `spans` and `hints` override what `Settings` declares."""
 
@@ -165,7 +165,7 @@ MOLECULE_PLOTS = {"system": "The molecule", "ramachandran": "Ramachandran map"} 
 PICKERS = ("x_axis", "y_axis", "observable")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class ChainEntry(Entry):
     family, embedded = "Chain", "profile"
     options: tuple[str, ...] = ("twin", "magnify", "start")
@@ -175,14 +175,14 @@ class ChainEntry(Entry):
         return math.prod(model.shape)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class CurvedEntry(Entry):
     family, embedded = "Geometry", "system"
     options: tuple[str, ...] = ("fixman",)
     plots: Mapping[str, str] = field(default_factory=_CURVED_PLOTS.copy)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class SampledEntry(Entry):
     """A model that is shown by its samples. If it has the plot "fit", it is read like a `Posterior`."""
 
@@ -209,7 +209,7 @@ class SampledEntry(Entry):
         )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class PeptideEntry(SampledEntry):
     def made(self, model: immp.Model) -> bool:
         return peptides.length_of(model) is not None

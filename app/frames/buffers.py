@@ -3,7 +3,6 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from immp_core.compile import jit
 from immp_core.support import Floats
 
 
@@ -47,17 +46,8 @@ def extremes(values: Floats, most: int) -> NDArray[np.intp]:
     if len(values) <= most:
         return np.arange(len(values))
     width = -(-2 * len(values) // most)
-    kept = np.empty(2 * -(-len(values) // width) + 2, np.intp)
-    _pick_extremes(values, width, kept)
-    return kept
-
-
-@jit
-def _pick_extremes(values: Floats, width: int, kept: NDArray[np.intp]) -> None:
-    kept[0], kept[-1] = 0, len(values) - 1
-    for bucket, start in enumerate(range(0, len(values), width)):
-        low = high = start
-        for index in range(start + 1, min(start + width, len(values))):
-            low = index if values[index] < values[low] else low
-            high = index if values[index] > values[high] else high
-        kept[2 * bucket + 1], kept[2 * bucket + 2] = min(low, high), max(low, high)
+    starts = np.arange(0, len(values), width)
+    buckets = np.pad(values, (0, -len(values) % width), "edge").reshape(-1, width)
+    low, high = starts + buckets.argmin(axis=1), starts + buckets.argmax(axis=1)
+    inner = np.column_stack([np.minimum(low, high), np.maximum(low, high)])
+    return np.concatenate([[0], inner.ravel(), [len(values) - 1]])

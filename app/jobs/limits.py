@@ -14,6 +14,8 @@ MOST_WAITING = 16
 MOST_STUDY_SECONDS = limits().study_seconds
 MOST_STUDY_MEGABYTES = 250
 MOST_STUDY_PARTS = 3000
+# In an export from the page, which a study's worker makes.
+MOST_RECORDINGS = 12
 
 # A job that runs longer is stopped.
 STUDY_TIMEOUT_SECONDS = max(1800, 3 * MOST_STUDY_SECONDS)

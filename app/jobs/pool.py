@@ -35,8 +35,8 @@ class Job:
 class Pool:
     """Starts workers as they are needed. Each is minded by a thread, and takes jobs in order of arrival."""
 
-    def __init__(self, workers: int, timeout: float) -> None:
-        self._most_workers, self._timeout = workers, timeout
+    def __init__(self, workers: int, timeout: float, idle_seconds: float | None = None) -> None:
+        self._most_workers, self._timeout, self._idle_seconds = workers, timeout, idle_seconds
         self._waiting: deque[Job] = deque()
         self._changed = threading.Condition()
         self._minders = self._busy = 0
@@ -93,7 +93,8 @@ class Pool:
 
     def _next_job(self) -> Job | None:
         with self._changed:
-            if not self._changed.wait_for(lambda: self._waiting, limits.IDLE_SECONDS):
+            idle = limits.IDLE_SECONDS if self._idle_seconds is None else self._idle_seconds
+            if not self._changed.wait_for(lambda: self._waiting, idle):
                 self._minders -= 1
                 return None
             self._busy += 1

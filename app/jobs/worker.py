@@ -36,7 +36,30 @@ def _tune(report: Callable[[float], None], values: dict[str, Any], goal: str, ow
         raise ValueError(blame(error)) from error
 
 
-_JOBS: dict[str, Callable[..., Any]] = {"study": _study, "tune": _tune}
+def _compile(report: Callable[[float], None], subject: list[str] | None = None) -> Any:
+    from .compiler import compile_in_worker
+
+    return compile_in_worker(report, subject)
+
+
+def _export(report: Callable[[float], None], query: str, varied: dict[str, str], own: str = "") -> Any:
+    from ..export.page import export_page
+    from ..export.plan import plan_for
+    from ..own.entry import adopt_packed
+    from ..sharing.links import from_query, model_named, split_query
+
+    report(0.0)
+    if own:
+        adopt_packed(model_named(split_query(query)), own)
+    return export_page([plan_for(from_query(split_query(query))[0], varied)], report)
+
+
+_JOBS: dict[str, Callable[..., Any]] = {
+    "study": _study,
+    "tune": _tune,
+    "compile": _compile,
+    "export": _export,
+}
 
 
 def main() -> None:

@@ -4,9 +4,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache, partial
 from pathlib import Path
+from typing import Any
 
 from ..catalog import CATALOG
-from ..settings.declared import NAMES, VIEW, Settings, controls_for
+from ..settings.declared import NAMES, VIEW, Settings, controls_for, from_text
 from ..settings.file import read_values
 from ..settings.locations import files_in, lesson_files
 from ..support.documents import FileError, FilePart, read_document, read_file, unknown, warn
@@ -19,7 +20,7 @@ from .task import Task
 FORMAT = "immp-lesson 1"
 _LARGEST_FILE = 200_000
 _STEP_NEEDS = ("title", "predict", "choices", "answer", "scene", "task", "check", "explain")
-_STEP_NAMES = (*_STEP_NEEDS, "text", "plots", "change")
+_STEP_NAMES = (*_STEP_NEEDS, "text", "plots", "change", "record")
 _SCENE_NAMES = tuple(name for name in NAMES if name == "screen" or name not in (*VIEW, "playing"))
 
 
@@ -33,6 +34,8 @@ class Step:
     answer: int
     plots: tuple[str, ...]
     task: Task
+    #: For a static site: the values to record of each setting, beside the scene's.
+    recorded: dict[str, list[Any]]
 
 
 @dataclass(frozen=True)
@@ -102,7 +105,16 @@ def _step(part: FilePart) -> Step:
         answer=int(fields["answer"].text()) - 1,
         plots=_names(fields.get("plots"), list(CATALOG[model].plots)),
         task=Task(scene, free, tuple(conditions)),
+        recorded=_recorded(fields.get("record"), [name for name in free if name in settable], model),
     )
+
+
+def _recorded(part: FilePart | None, free: list[str], model: str) -> dict[str, list[Any]]:
+    found = {}
+    for name, values in part.fields(free).items() if part else ():
+        with values.blamed():
+            found[name] = [from_text(name, text, model) for text in values.text().split(",")]
+    return found
 
 
 def _title(part: FilePart) -> str:

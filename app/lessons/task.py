@@ -72,6 +72,12 @@ class Task:
         return "" if run.scene["playing"] else "The run is paused."
 
 
+def is_measuring(verdict: Mapping[str, Any] | None) -> bool:
+    """Whether a task may yet be met, once a measure is known."""
+    unmet = [line for line in (verdict or {}).get("lines", ()) if not line["met"]]
+    return bool(unmet) and all(line["value"] == _MEASURING for line in unmet)
+
+
 def _setting(values: Mapping[str, Any], name: str) -> Any:
     if name not in LANE_SETTINGS:
         return values[name]

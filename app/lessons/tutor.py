@@ -1,6 +1,6 @@
 """The lessons of one page: opens them, sets their scenes and judges their tasks."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from ..live.playable import Playable
@@ -47,6 +47,16 @@ def judge(run: Playable) -> dict[str, Any] | None:
     return {"lesson": lesson, "step": step, **task.verdict(run)}
 
 
+def step_message(name: str, number: int, names: Sequence[str]) -> dict[str, Any]:
+    """A step for assets/js/lessons.js, in a course of the lessons `names`."""
+    lesson = find_lesson(name)
+    step = lesson.steps[number - 1]
+    shown = {key: getattr(step, key) for key in ("title", "html", "choices", "answer", "plots")}
+    place = {"lesson": name, "step": number, "steps": len(lesson.steps), "heading": lesson.title}
+    following = next(iter(names[names.index(name) + 1 :]), None)
+    return {**shown, **place, "following": following, "free": step.task.free}
+
+
 class Tutor:
     def __init__(
         self, settings: Settings, send: Callable[[dict[str, Any]], None], reset: Callable[[], None]
@@ -91,11 +101,7 @@ class Tutor:
         if number > len(lesson.steps):
             self._settings.step = 1
             return
-        step, names = lesson.steps[number - 1], list(lesson_files())
-        shown = {key: getattr(step, key) for key in ("title", "html", "choices", "answer", "plots")}
-        place = {"lesson": name, "step": number, "steps": len(lesson.steps), "heading": lesson.title}
-        following = next(iter(names[names.index(name) + 1 :]), None)
-        self._send({"step": {**shown, **place, "following": following, "free": step.task.free}})
+        self._send({"step": step_message(name, number, list(lesson_files()))})
 
 
 def _entry(name: str) -> dict[str, Any]:

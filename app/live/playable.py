@@ -26,6 +26,9 @@ class Playable:
     def restart(self) -> None:
         raise NotImplementedError
 
+    def begin(self) -> None:
+        """Start the statistics afresh from the present state, if it has any of its own."""
+
     def retune(self, scene: Scene) -> None:
         raise NotImplementedError
 

@@ -2,6 +2,7 @@
 
 import math
 import threading
+import time
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from immp_core.racing import ENTRANTS, Law, Quantity
 from ..catalog import CATALOG
 from ..own.entry import OwnEntry
 from ..settings.declared import raced_model
-from ..settings.lanes import tuned_races
+from ..settings.lanes import lanes_of, tuned_races
 from ..support.faults import FaultLog
 from .lane import BINS
 
@@ -86,3 +87,11 @@ def tuning_of(name: str) -> RaceTuning:
     with _starting:
         tuning = _tunings[name] = _tunings.get(name) or RaceTuning(name)
         return _tunings.pop(name) if tuning.failure else tuning
+
+
+def wait_for_tuning(name: str) -> None:
+    """Until a model's lanes are tuned, if it can race at all. A failure is a ValueError."""
+    while name not in tuned_races() and len(lanes_of(name)) > 1:
+        if failure := tuning_of(name).failure:
+            raise ValueError(f"the lanes could not be tuned: {failure.rstrip('.')}")
+        time.sleep(0.2)

@@ -19,12 +19,18 @@ from .race_tuning import tuning_of
 class Status:
     """`remedy` holds the settings that the button labelled `offer` makes."""
 
-    level: Literal["good", "warning", "failure"]
+    level: Literal["good", "warning", "failure", "loading"]
     sentence: str
     offer: str | None = None
     remedy: dict[str, Any] = field(default_factory=dict)
     #: Whether it will pass by itself.
     pending: bool = False
+    #: The share that is done of what it waits for.
+    progress: float | None = None
+
+    @property
+    def shown(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in ("level", "sentence", "offer", "progress")}
 
 
 @dataclass(frozen=True)

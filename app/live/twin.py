@@ -4,6 +4,7 @@ import math
 from functools import lru_cache
 
 import immp_core as immp
+from immp_core.compile import may_compile
 from immp_core.support import clock
 
 from ..catalog import entry_of
@@ -29,9 +30,9 @@ class Twin:
         self.needed = math.ceil(scene.dt / verlet_step(scene.model))
         self.substeps = self.needed if self._mode == "substeps" else 1
         self.affordable = self.fits(scene)
-        self._pair = (
-            immp.VerletTwin(sim, substeps=self.substeps) if self._mode != "off" and self.affordable else None
-        )
+        self._waits = not may_compile()
+        takes_part = self._mode != "off" and self.affordable and not self._waits
+        self._pair = immp.VerletTwin(sim, substeps=self.substeps) if takes_part else None
         self._steps = 0
         self._blown_up_at: float | None = None
 
@@ -58,6 +59,8 @@ class Twin:
     def sentence(self) -> str:
         if self._mode == "off":
             return "The Verlet twin is off."
+        if self._waits:
+            return "The Verlet twin joins once it is compiled."
         if not self.affordable:
             return f"Verlet can’t keep up with steps of {readable(self._step, 2)}. Going on without it."
         if self._blown_up_at is not None:

@@ -2,34 +2,51 @@
 
 import threading
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Iterator
+from typing import NamedTuple
 
-import numpy as np
+from immp_core.methods import METHODS
 
-from ..frames.buffers import extremes
+from ..catalog import CATALOG
+from ..own.entry import OwnEntry
 from ..settings.declared import Settings
-from .playable import Playable
+from ..settings.lanes import lanes_of
+from .kinds import kind_of
 from .scene import Scene
 
 # Enough for each task to get past its set-up to its first steps.
 _PIECES = 3
 
-_locks: defaultdict[tuple[str, ...], threading.Lock] = defaultdict(threading.Lock)
-_warm: set[tuple[str, ...]] = set()
+
+class Subject(NamedTuple):
+    """What decides the kernels of a screen."""
+
+    model: str = "harmonic"
+    method: str = "immp"
+    screen: str = "live"
 
 
-def warm_up(
-    start: Callable[[Scene], Playable], model: str, method: str = "immp", screen: str = "live"
-) -> None:
+_locks: defaultdict[Subject, threading.Lock] = defaultdict(threading.Lock)
+_warm: set[Subject] = set()
+
+
+def subjects() -> Iterator[Subject]:
+    """All the built-in ones, with those that a visitor is likely to open first."""
+    models = [name for name, entry in CATALOG.items() if not entry.lack() and not isinstance(entry, OwnEntry)]
+    yield from map(Subject, models)
+    yield from (Subject(model, screen="race") for model in models if lanes_of(model))
+    yield from (Subject(model, method) for model in models for method in METHODS if method != "immp")
+
+
+def warm_up(subject: Subject) -> None:
     """A short run, once in a process, so that a page says it is loading rather than freezing later."""
-    with _locks[key := (model, method, screen)]:
-        if key in _warm:
+    with _locks[subject]:
+        if subject in _warm:
             return
-        run = start(Scene(Settings(model=model, method=method, screen=screen).as_dict()))
+        run = kind_of(subject.model, subject.screen)[0](Scene(Settings(**subject._asdict()).as_dict()))
         run.step()
         run.advance(1)
-        extremes(np.zeros(3), 2)
         for task in run.measurements.wanted(()):
             for _ in range(_PIECES):
                 task.advance()
-        _warm.add(key)
+        _warm.add(subject)

@@ -42,7 +42,7 @@ class _Stiffnesses:
         return model
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class OwnEntry(SampledEntry):
     source: Path | immp.Model = field(kw_only=True)
     pilot: Pilot = field(kw_only=True)

@@ -1,5 +1,6 @@
 """A molecule in ball and stick. The browser projects it, so that turning needs no round trip."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from ..catalog import Cloud
 from ..frames.frame import Frame
 from ..live.molecule import MoleculeRun
 from ..support.numbers import readable
-from .base import Drawing, Envelope, Key, rounded
+from .base import Drawing, Envelope, Key, balls_and_sticks, rounded
 from .sites import steadied
 
 # Chemists' colours, and radii in nm that leave the sticks in sight.
@@ -78,3 +79,8 @@ class Atoms(Drawing[MoleculeRun]):
         for part, values in self._picture.of(run.sim).items():
             self._paint(frame, part, **values)
         self._say(frame, f"{len(run.sim.q):,} atoms, in steps of {readable(1000 * run.scene.dt)} fs.")
+
+    def sketch(self, shown: Mapping[str, Any]) -> str:
+        if not (atoms := shown["drawings"].get("system.atoms")):
+            return ""
+        return balls_and_sticks(np.reshape(atoms["points"], (-1, 3)), **shown["drawings"]["system.structure"])

@@ -1,14 +1,16 @@
 """What every live plot has: a card, a figure with explicit ranges, and sources that frames fill."""
 
+import json
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import Any, ClassVar, Generic, Literal, TypeVar
 
 import numpy as np
-import panel as pn
 from bokeh import models
+from bokeh.core.json_encoder import serialize_json
+from bokeh.core.serialization import Serializer
 from bokeh.models import ColumnDataSource
 from bokeh.plotting import figure
 from numpy.typing import ArrayLike
@@ -17,7 +19,8 @@ from immp_core.methods import METHODS
 
 from ..frames.frame import Frame
 from ..live.playable import Playable
-from ..support.palette import IMMP, VERLET
+from ..support.assets import typeset
+from ..support.palette import IMMP, NEUTRAL, VERLET
 
 RunT = TypeVar("RunT", bound=Playable, contravariant=True)
 Ends = tuple[float, float]
@@ -25,6 +28,8 @@ Ends = tuple[float, float]
 FONT = "system-ui, 'Liberation Sans', sans-serif"
 # Bokeh's is a white band across the data.
 _CLEAR_TOOLBAR = ":host(.bk-inner) { background: none; }"
+# The board gives the script its function.
+_SAVE = "export default (_, tool) => tool.callback.save()"
 SHORT_TICKS = """
 const size = Math.abs(tick)
 const digits = Number(tick.toPrecision(10))
@@ -64,17 +69,44 @@ class Plot(Generic[RunT]):
     pinned: ClassVar[tuple[str, ...]] = ("",)
     # The roles in the run's measurements whose results it shows.
     measurements: ClassVar[tuple[str, ...]] = ()
-    view: pn.viewable.Viewable
+    #: Browsers build it from the `card`. It is shared between pages, and no document holds it.
+    figure: Any = None
+
+    @cached_property
+    def card(self) -> str:
+        """What assets/js/board.js needs to show it, as JSON."""
+        return json.dumps(
+            {
+                "key": self.key,
+                "title": self.title,
+                "formula": typeset(self.formula),
+                "about": typeset(self.about),
+                "legend": [asdict(key) for key in self.legend],
+                "wide": self.wide,
+                "gesture": self.gesture,
+                "drawing": {"painter": self.painter, **self.fixed} if isinstance(self, Drawing) else None,
+                "pinned": [self._name(part) for part in self.pinned],
+                "figure": self.figure and serialize_json(Serializer(deferred=False).encode(self.figure)),
+            }
+        )
 
     def draw(self, run: RunT, frame: Frame) -> None:
         raise NotImplementedError
+
+    def sketch(self, shown: Mapping[str, Any]) -> str:
+        """For a plot that a script draws: SVG of what a browser was sent, from (−2, −1) to (2, 1)."""
+        return ""
+
+    def blank(self, frame: Frame) -> None:
+        """Take away all that was drawn."""
+        self._clear(frame, *self._columns)
+        self._say(frame, "")
 
     def _figure(
         self, x_label: str, y_label: str, *, log_x: bool = False, log_y: bool = False, **options: Any
     ) -> figure:
         ranges = {
-            f"{axis}_range": models.Range1d(start=1, end=10, name=f"{self.key}.{axis}", syncable=False)
-            for axis in "xy"
+            f"{axis}_range": models.Range1d(start=1, end=10, name=f"{self.key}.{axis}") for axis in "xy"
         }
         plot = figure(
             x_axis_label=x_label,
@@ -85,7 +117,11 @@ class Plot(Generic[RunT]):
                 models.PanTool(),
                 models.BoxZoomTool(),
                 models.ResetTool(),
-                models.SaveTool(filename=self.key),
+                models.CustomAction(
+                    icon="save",
+                    description="Save as PNG",
+                    callback=models.CustomJS(code=_SAVE, name=f"{self.key}.save"),
+                ),
             ],
             **{**ranges, **options},
         )
@@ -94,14 +130,12 @@ class Plot(Generic[RunT]):
             axis.formatter = models.CustomJSTickFormatter(code=SHORT_TICKS)
         for ticker in plot.select(models.ContinuousTicker):
             ticker.update(desired_num_ticks=5)
-        self.view = pn.pane.Bokeh(plot, sizing_mode="stretch_both", margin=0)
+        self.figure = plot
         return plot
 
     def _figure_to_scale(self, x_label: str, y_label: str) -> figure:
         """A figure with one scale on both axes, which shows at least what `_frame_region` asks for."""
-        ranges: dict[str, Any] = {
-            f"{axis}_range": models.DataRange1d(range_padding=0, syncable=False) for axis in "xy"
-        }
+        ranges: dict[str, Any] = {f"{axis}_range": models.DataRange1d(range_padding=0) for axis in "xy"}
         plot = self._figure(x_label, y_label, match_aspect=True, **ranges)
         corners = self._add(plot.scatter, "region", "x", "y", alpha=0)
         for axis_range in ranges.values():
@@ -120,8 +154,7 @@ class Plot(Generic[RunT]):
 
     def _source(self, part: str, *columns: str) -> ColumnDataSource:
         self._columns[part] = columns
-        # Not syncable, or a notebook would send every frame back to its kernel.
-        return ColumnDataSource({column: [] for column in columns}, name=self._name(part), syncable=False)
+        return ColumnDataSource({column: [] for column in columns}, name=self._name(part))
 
     def _add(self, glyph: Callable[..., Any], part: str, *columns: str, **look: Any) -> Any:
         """Draw a glyph from a source of its own."""
@@ -162,6 +195,31 @@ class Drawing(Plot[RunT]):
 
     def _paint(self, frame: Frame, part: str, **values: Any) -> None:
         frame.put("drawings", self._name(part), values)
+
+
+def cards_of(plots: Iterable[Plot[Any]]) -> str:
+    return f"[{','.join(plot.card for plot in plots)}]"
+
+
+def balls_and_sticks(points: ArrayLike, bonds: Iterable[Any], radii: ArrayLike, colors: Any) -> str:
+    """A `sketch` of points in a plane or in space, scaled to fit."""
+    places = np.asarray(points, float)
+    sizes = np.broadcast_to(radii, len(places))
+    scale = 1 / ((np.abs(places[:, :2]) + sizes[:, None]) / [2, 1]).max()
+    at, shades, width = (
+        (scale * places).round(3),
+        np.broadcast_to(colors, len(places)),
+        0.5 * scale * sizes.min(),
+    )
+    sticks = "".join(f"M{at[i, 0]} {at[i, 1]}L{at[j, 0]} {at[j, 1]}" for i, j in bonds)
+    balls = "".join(
+        f'<circle cx="{at[i, 0]}" cy="{at[i, 1]}" r="{scale * sizes[i]:.3f}" fill="{shades[i]}"/>'
+        for i in np.argsort(at[:, -1])
+    )
+    return (
+        f'<g stroke="{NEUTRAL}" stroke-width="{width / 5:.3f}">'
+        f'<path d="{sticks}" stroke-width="{width:.3f}"/>{balls}</g>'
+    )
 
 
 def plain_label(name: str) -> str:

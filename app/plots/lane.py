@@ -1,12 +1,13 @@
 """One lane of the race: its moving picture, its histogram, and its count of effective samples."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from immp_core.racing import ENTRANTS, LEVEL
 
-from ..catalog import CATALOG, BallAndStick, Cloud, Plane, SampledEntry
+from ..catalog import BallAndStick, Cloud, Entry, Plane, SampledEntry
 from ..frames.frame import Frame
 from ..live.geometry import place_of
 from ..live.lane import Lane, Score
@@ -60,8 +61,8 @@ def _times(ratio: float) -> str:
 class LanePlot(Drawing[RaceRun]):
     painter = "lane"
 
-    def __init__(self, model: str, lane: str) -> None:
-        self._entry = entry = CATALOG[model]
+    def __init__(self, entry: Entry, lane: str) -> None:
+        self._entry = entry
         self.key, self.title = lane, ENTRANTS[lane].title
         idea, self.about = _IDEAS[lane]
         reference = "the exact law" if entry.exact_laws else "a long exact run"
@@ -143,3 +144,21 @@ class LanePlot(Drawing[RaceRun]):
         rate = lane.samples_a_second
         timed = f" {float(f'{rate:.2g}'):,.0f} samples for each second of computing." if rate else ""
         return f"Step: {step}{accepted}.{timed}"
+
+    def sketch(self, shown: Mapping[str, Any]) -> str:
+        """Its histogram, under the count of its samples."""
+        if not (heights := shown["drawings"].get(f"{self.key}.histogram")):
+            return ""
+        count, width = shown["drawings"][f"{self.key}.count"], 4 / len(heights["bars"])
+        bars = "".join(
+            f"M{i * width - 2:.3f} -1v{1.6 * y:.3f}h{0.9 * width:.3f}V-1z"
+            for i, y in enumerate(heights["bars"])
+        )
+        color = self.fixed["colors"]["wrong" if count["wrong"] else "lane"]
+        law = " ".join(f"{(i + 0.5) * width - 2:.3f} {1.6 * y - 1:.3f}" for i, y in enumerate(heights["law"]))
+        return (
+            f'<path d="{bars}" fill="{color}" opacity="0.55"/>'
+            f'<path d="M{law}" fill="none" stroke="{THEORY}" stroke-width="0.02"/>'
+            '<text x="-2" y="-0.8" transform="scale(1 -1)" font-size="0.13">'
+            f"Effective samples: {count['text']}</text>"
+        )

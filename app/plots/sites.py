@@ -1,5 +1,7 @@
 """Beads and alkanes as ball and stick. The browser projects them, so that turning needs no round trip."""
 
+import itertools
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -13,7 +15,7 @@ from ..frames.frame import Frame
 from ..live.geometry import GeometryRun
 from ..support.assets import read
 from ..support.palette import NEUTRAL
-from .base import Envelope, Key, Plot
+from .base import Envelope, Key, Plot, balls_and_sticks
 
 _SCRIPT = read("js/sites.js")
 _BALL = 0.26
@@ -45,10 +47,8 @@ class Sites(Plot[GeometryRun]):
         plot = self._figure_to_scale("", "")
         plot.axis.visible = plot.grid.visible = False
         plot.update(min_border_left=0, min_border_right=0, toolbar_location=None)
-        sticks = ColumnDataSource({"x": [], "y": []}, syncable=False)
-        balls = ColumnDataSource(
-            {"x": [], "y": [], "radius": [], "color": []}, syncable=False, name=self._name("balls")
-        )
+        sticks = ColumnDataSource({"x": [], "y": []})
+        balls = ColumnDataSource({"x": [], "y": [], "radius": [], "color": []}, name=self._name("balls"))
         plot.line("x", "y", source=sticks, color=NEUTRAL, line_width=5, line_join="round", line_cap="round")
         plot.circle("x", "y", "radius", source=balls, fill_color="color", line_color="white", line_width=1.5)
         sites = self._source("", "x", "y", "z")
@@ -74,3 +74,8 @@ class Sites(Plot[GeometryRun]):
         self._frame_region(frame, half, 0.72 * half)
         kelvin = run.scene.values.get("temperature")
         self._say(frame, f"At {kelvin:.0f} K." if kelvin else "")
+
+    def sketch(self, shown: Mapping[str, Any]) -> str:
+        points = np.column_stack([*shown["sources"]["system"].values()])
+        bonds = itertools.pairwise(range(len(points)))
+        return balls_and_sticks(points, bonds, _BALL, self.legend[0].color) if len(points) else ""

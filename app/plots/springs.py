@@ -1,7 +1,10 @@
 """The left end of a chain, as beads and springs."""
 
+import itertools
 import math
+from collections.abc import Mapping
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -10,8 +13,8 @@ from immp_core.support import Floats
 
 from ..frames.frame import Frame
 from ..live.chain import ChainRun
-from ..support.palette import SQUEEZED, STRETCHED
-from .base import Drawing, Key, rounded
+from ..support.palette import IMMP, SQUEEZED, STRETCHED
+from .base import Drawing, Key, balls_and_sticks, rounded
 
 _MOST_BEADS = 18
 # A spring's thermal stretch, as a share of the space between two beads.
@@ -65,3 +68,8 @@ class Springs(Drawing[ChainRun]):
         unit /= scene["epsilon"] if scene["magnify"] else 1
         self._paint(frame, "chain", n=n, weight=weight, bead=bead, unit=unit)
         self._say(frame, f"The left end of {n:,} beads." if n > _MOST_BEADS else "")
+
+    def sketch(self, shown: Mapping[str, Any]) -> str:
+        shifts = shown["drawings"].get("springs.beads", {}).get("shifts", [0, 0])[:12]
+        points = [(i - (len(shifts) - 1) / 2 + shift, 0) for i, shift in enumerate(shifts)]
+        return balls_and_sticks(points, itertools.pairwise(range(len(points))), 0.16, IMMP)

@@ -25,7 +25,7 @@ class RenderedResult(NamedTuple):
     settings: str
 
 
-def document(title: str, body: str, head: str = "") -> str:
+def document(title: str, body: str, head: str = "", kind: str = "report") -> str:
     return f"""<!DOCTYPE html>
 <html lang="en">
 <head>
@@ -37,11 +37,16 @@ def document(title: str, body: str, head: str = "") -> str:
 <style>{read("css/base.css", "css/shell.css", "css/result.css")}</style>
 {head}
 </head>
-<body class="shell report">
+<body class="shell {kind}">
 {body}
 </body>
 </html>
 """
+
+
+def bokeh_script() -> str:
+    scripts = Resources(mode="inline", components=["bokeh"], log_level="warn").js_raw
+    return "".join(f"<script>{script}</script>" for script in scripts)
 
 
 def report(results: Sequence[RenderedResult]) -> str:
@@ -50,13 +55,12 @@ def report(results: Sequence[RenderedResult]) -> str:
         f'<li><a href="#{one.name}">{escape(one.title)}</a>: {one.verdict}</li>' for one in results
     )
     contents = f'<ol class="sheet contents">{entries}</ol>' * (len(results) > 1)
-    bokeh = "\n".join(Resources(mode="inline", components=["bokeh"], log_level="warn").js_raw)
     body = f"""<h1>{escape(title)}</h1>
 <p>P. Plecháč and M. Rousset, <cite>Exact and non-stiff sampling of highly oscillatory systems: an implicit
 mass-matrix penalization approach</cite>, checked by IMMP Explorer.</p>
 {contents}{"".join(map(_article, results))}
 <script>{bundle("report", declare="var")}</script>"""
-    return document(title, body, f"<script>{bokeh}</script>")
+    return document(title, body, bokeh_script())
 
 
 def _article(one: RenderedResult) -> str:

@@ -1,4 +1,4 @@
-"""What a request meets before Panel's routes: a check of its names, a link's repair, a smaller token."""
+"""What a request meets before Panel's routes: a check of its names, a link's repair, smaller scripts."""
 
 import logging
 import re
@@ -18,6 +18,7 @@ from tornado.web import RequestHandler
 from ..patches.routing import Diversion, divert_requests
 from ..patches.websocket import check_websocket
 from .names import is_address
+from .scripts import Script, scripts
 
 _log = logging.getLogger("immp_app")
 # Panel counts its users by these, and its admin page names their browsers.
@@ -39,6 +40,8 @@ def install_gate(page: str, names: Collection[str] | None) -> None:
         if location := repaired(request.path, server.prefix, page, is_alone=len(server.app_paths) == 1):
             location += f"?{request.query}" if request.query else ""
             return _Redirection, {"location": location}
+        if script := scripts().get(request.path.removeprefix(server.prefix)):
+            return Script, {"path": script}
         _keep_destination(request, server.prefix)
         return None
 

@@ -4,15 +4,9 @@ import time
 
 from bokeh.document import Document
 
-from immp_core.methods import METHODS
-
-from ..catalog import CATALOG
-from ..live.race import RaceRun
-from ..live.warmup import warm_up
+from ..live.warmup import subjects, warm_up
 from ..settings.declared import Settings
-from ..settings.lanes import lanes_of
 from ..ui.dashboard import Dashboard
-from ..ui.screens.live import run_for
 from . import page  # noqa: F401
 
 _WORTH_TELLING_SECONDS = 3
@@ -20,16 +14,11 @@ _WORTH_TELLING_SECONDS = 3
 
 def compile_kernels() -> None:
     """Kernels that were compiled for this processor are only loaded."""
-    for model, entry in CATALOG.items():
-        if entry.lack():
-            continue
+    for subject in subjects():
         began = time.monotonic()
-        for method in METHODS:
-            warm_up(run_for(entry), model, method)
-        if lanes_of(model):
-            warm_up(RaceRun, model, screen="race")
+        warm_up(subject)
         if (seconds := time.monotonic() - began) > _WORTH_TELLING_SECONDS:
-            print(f"Prepared the kernels of the {entry.title.lower()} in {seconds:.0f} s", flush=True)
+            print(f"Prepared the kernels of {', '.join(subject)} in {seconds:.0f} s", flush=True)
 
 
 def preload_page() -> None:

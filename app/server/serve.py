@@ -13,11 +13,12 @@ from tornado.process import task_id
 from immp_core.support import clock
 
 from ..connection.seats import SEATS, STOPPING
+from ..jobs.compiler import start_compiling
 from ..jobs.hosts import hosts as model_hosts
 from ..patches.garbage import exempt_what_is_loaded
 from ..patches.routing import use_socket_handler
 from ..support.limits import limits
-from . import gate, handlers
+from . import gate, handlers, scripts
 from .precompile import compile_kernels, preload_page
 from .processes import exit_now, on_signals
 
@@ -48,8 +49,8 @@ def serve(
     if warm:
         compile_kernels()
         preload_page()
-        for path in handlers.scripts().values():
-            handlers.compressed(path)
+        for path in scripts.scripts().values():
+            scripts.compressed(path)
         exempt_what_is_loaded()
 
     use_socket_handler(handlers.PageSocket)
@@ -65,7 +66,7 @@ def serve(
             root_path=f"{prefix}/",
             websocket_origin=[f"localhost:{port}", *hosts],
             num_procs=limits().processes,
-            extra_patterns=handlers.routes(),
+            extra_patterns=[("/health", handlers.Health)],
             check_unused_sessions_milliseconds=_SWEEP_MILLISECONDS,
             websocket_max_message_size=limits().message_bytes,
             http_server_kwargs={"max_body_size": limits().message_bytes, "max_header_size": _HEADER_BYTES},
@@ -78,6 +79,7 @@ def serve(
             raise
         raise StartError(f"cannot listen on {address}:{port}: {error.strerror or error}") from error
     SEATS.share(counts, task_id() or 0)
+    start_compiling()
     models, deadline = model_hosts(), clock.now() + _LOADING_SECONDS
     # Tornado would start a forked process again.
     for host in models.values() if limits().processes == 1 else ():

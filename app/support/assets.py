@@ -7,6 +7,8 @@ from importlib.resources import files
 
 from latex2mathml.converter import convert
 
+BOARD_STYLES = tuple(f"css/{name}.css" for name in ("base", "board", "drawings"))
+SHELL_STYLES = tuple(f"css/{name}.css" for name in ("base", "shell", "controls", "menus", "lesson", "views"))
 _IMPORT = re.compile(r'^import (\{[^}]*\}) from "\./(\w+)\.js"$', re.MULTILINE)
 _EXPORT = re.compile(r"^export (?=(?:async )?(?:function|const) (\w+))", re.MULTILINE)
 
@@ -29,12 +31,16 @@ def bundle(entry: str, *, declare: str = "export const") -> str:
             if imported not in parts:
                 add(imported)
         exports = _EXPORT.findall(source)
-        body = _EXPORT.sub("", _IMPORT.sub(r"const \1 = \2_js", source))
+        body = _EXPORT.sub("", _IMPORT.sub(_as_constant, source))
         parts[name] = f"var {name}_js = (() => {{\n{body}return {{ {', '.join(exports)} }}\n}})();"
         return exports
 
     declarations = [f"{declare} {name} = {entry}_js.{name};" for name in add(entry)]
     return "\n".join([*parts.values(), *declarations])
+
+
+def _as_constant(statement: re.Match[str]) -> str:
+    return f"const {statement[1].replace(' as ', ': ')} = {statement[2]}_js"
 
 
 @cache

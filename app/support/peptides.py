@@ -16,8 +16,8 @@ def lack() -> str:
     if find_spec("openmm"):
         return ""
     return (
-        "The peptide needs OpenMM. Stop the server, run “pip install openmm”, and start it again. "
-        "Or use “make serve-molecules” in place of “make serve”."
+        "The peptide needs OpenMM. Run “pip install openmm”, and start again; "
+        "or use “make serve-molecules” in place of “make serve”."
     )
 
 

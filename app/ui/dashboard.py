@@ -12,7 +12,7 @@ from ..lessons.tutor import with_scene
 from ..own.entry import adopt_object
 from ..settings.declared import Settings
 from .components.shell import AppShell
-from .notebook import inline_styles, prepare_notebook, sent_whole
+from .notebook import extension, inline_styles, is_widget, sent_whole, with_picture
 from .screens.live import screen_for
 from .screens.screen import Screen, subject_of
 from .screens.studies import StudiesScreen
@@ -38,6 +38,18 @@ class Dashboard(pn.Column):
     @property
     def settings(self) -> Settings:
         return self._settings
+
+    def _repr_mimebundle_(self, include: Any = None, exclude: Any = None) -> Any:
+        """A notebook's cell keeps a picture, for those who read it with no kernel."""
+        if self._settings.screen == "studies":
+            return super()._repr_mimebundle_(include, exclude)
+        if is_widget():
+            return pn.ipywidget(self)._repr_mimebundle_() | {
+                "text/html": with_picture("", self._settings)
+            }, {}
+        if (shown := super()._repr_mimebundle_(include, exclude)) is not None:
+            shown[0]["text/html"] = with_picture(shown[0]["text/html"], self._settings)
+        return shown
 
     def _change_screen(self, *_events: Any) -> None:
         """A live screen is made afresh each time. The studies are kept, with their results and their run."""
@@ -75,7 +87,7 @@ def dashboard(**settings: Any) -> Dashboard:
 
     `model` may also be any `Model` object. A pilot run then finds its settings and ranges.
     """
-    prepare_notebook()
+    extension()
     if isinstance(settings.get("model"), immp.Model):
         settings = adopt_object(settings.pop("model"), _is_settable) | settings
     return Dashboard(Settings(**with_scene(settings)))

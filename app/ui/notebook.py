@@ -1,16 +1,34 @@
 """What a notebook needs before it can show a live dashboard or a figure."""
 
+import base64
+import gzip
 import sys
+import time
+import uuid
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
+from html import escape
 from typing import Any
 
-import holoviews as hv
-import holoviews.plotting.bokeh
 import panel as pn
 from bokeh.model import Model
 from bokeh.models.ui import UIElement
 from panel.io.notebook import patch_inline_stylesheets
+from tqdm import tqdm
+
+from immp_core.compile import NotCompiledError, without_compiling
+
+from ..catalog import CATALOG
+from ..export.still import still_picture
+from ..jobs.compiler import prepare, start_compiling
+from ..live.warmup import Subject
+from ..own.entry import OwnEntry
+from ..settings.declared import Settings
+from ..support.assets import bundle
+from ..support.faults import FaultLog
+
+_JAVASCRIPT, _WORTH_COMPRESSING = "application/javascript", 100_000
+_BAR = "{l_bar}{bar}|"
 
 
 class _Scripts:
@@ -20,32 +38,92 @@ class _Scripts:
     execution: int | None = None
 
 
-def prepare_notebook() -> None:
-    """Load the scripts into this notebook, from the installed packages. Does nothing outside a kernel."""
+def extension() -> None:
+    """In a notebook, load the scripts of Bokeh and Panel, compressed and from no other host.
+
+    `dashboard` and `plot` do so themselves. Call it in place of `hv.extension` before a figure of your own.
+    """
     shell: Any = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
     if getattr(shell, "kernel", None) is None or (pn.state.curdoc and pn.state.curdoc.session_context):
         return
+    start_compiling()
     cell = shell.kernel.get_parent().get("metadata", {}).get("cellId")
     if _Scripts.execution is None or (cell == _Scripts.cell and shell.execution_count != _Scripts.execution):
         _Scripts.cell, _Scripts.execution = cell, shell.execution_count
-        pn.config.inline = True  # type: ignore[misc]
+        _load_scripts(shell.display_pub)
+
+
+def _load_scripts(publisher: Any) -> None:
+    import holoviews as hv
+
+    pn.config.inline = True  # type: ignore[misc]
+    publisher.register_hook(_compress)
+    try:
         hv.extension("bokeh", inline=True, logo=False)
+    finally:
+        publisher.unregister_hook(_compress)
 
 
-def _is_widget() -> bool:
+def _compress(message: dict[str, Any]) -> dict[str, Any]:
+    """Panel would put its scripts into the notebook twice, and in full."""
+    content = message["content"]
+    if len(script := content.get("data", {}).get(_JAVASCRIPT, "")) > _WORTH_COMPRESSING:
+        packed = base64.b64encode(gzip.compress(script.encode(), mtime=0)).decode()
+        content["data"] = {_JAVASCRIPT: f'{bundle("unpack", declare="var")}\nrunPacked("{packed}")'}
+    return message
+
+
+def with_picture(live: str, settings: Settings) -> str:
+    """A picture of the plots, which gives way to the `live` markup once a kernel answers that."""
+    try:
+        picture, status = _picture(settings)
+    except Exception as error:
+        FaultLog().record("The notebook's picture could not be drawn", error)
+        return live
+    name, source = f"immp-{uuid.uuid4().hex}", base64.b64encode(picture.encode()).decode()
+    return f"""<div id="{name}"><div>
+<img src="data:image/svg+xml;base64,{source}" alt="The dashboard’s plots" style="max-width: 100%">
+<p>{escape(status)}</p><p><b>This is a picture.</b> To bring it to life, open the notebook in Jupyter with
+IMMP Explorer installed, and run its cells.</p></div>
+<div style="height: 0; overflow: hidden">{live}</div></div>
+<script>document.getElementById("{name}")?.addEventListener("immp-status", (event) => {{
+  const [picture, live] = event.currentTarget.children
+  picture.remove()
+  live.removeAttribute("style")
+}}, {{ once: true }})</script>"""
+
+
+def _picture(settings: Settings) -> tuple[str, str]:
+    """It waits for no more kernels than it needs, and shows the wait."""
+    subject = Subject(settings.model, settings.method, settings.screen)
+    is_built_in = not isinstance(entry := CATALOG[settings.model], OwnEntry) and not entry.lack()
+    with ExitStack() as stack:
+        bar = None
+        while is_built_in and (done := prepare(subject)) is not None:
+            with suppress(NotCompiledError), without_compiling():
+                return still_picture(settings)
+            bar = bar or stack.enter_context(
+                tqdm(desc="Compiling, once", total=100, leave=False, bar_format=_BAR)
+            )
+            bar.update(int(100 * done) - bar.n)
+            time.sleep(0.5)
+    return still_picture(settings)
+
+
+def is_widget() -> bool:
     """Whether a widget shows the page, as in VS Code. Panel then takes its stylesheets from another host."""
     return _Scripts.execution is not None and pn.config.comms != "default"
 
 
 def inline_styles(_view: object, root: Model) -> None:
-    for model in root.select({"type": UIElement}) if _is_widget() else ():
+    for model in root.select({"type": UIElement}) if is_widget() else ():
         patch_inline_stylesheets(model)
 
 
 @contextmanager
 def sent_whole(view: pn.Column) -> Iterator[None]:
     """A widget would send new parts of a view before `inline_styles` has seen them."""
-    documents = [model.document for model, _ in view._models.values() if model.document and _is_widget()]
+    documents = [model.document for model, _ in view._models.values() if model.document and is_widget()]
     with ExitStack() as releases:
         for document in documents:
             if document.callbacks.hold_value is None:

@@ -10,7 +10,7 @@ from immp_core.support import Floats
 from ..frames.buffers import extremes
 from ..reports.figures import study_figure
 from ..support.palette import IMMP
-from .notebook import prepare_notebook
+from .notebook import extension
 
 _MOST_POINTS = 2000
 _MOST_REPLICAS = 8
@@ -28,7 +28,7 @@ def plot(result: immp.Trace | immp.studies.StudyResult, *names: str) -> hv.Layou
         raise TypeError(f"result must be a Trace or a StudyResult, not a {type(result).__name__}")
     if names and not isinstance(result, immp.Trace):
         raise TypeError("names choose among a trace's series: a study's result takes none")
-    prepare_notebook()
+    extension()
     return _trace_plot(result, names) if isinstance(result, immp.Trace) else study_figure(result)
 
 

@@ -2,11 +2,13 @@
 
 import { paintAtoms } from "./atoms.js"
 import { announce, h, once, setText, whenIdle } from "./dom.js"
+import { createFigures, showFigure } from "./figures.js"
 import { typeset } from "./formulas.js"
 import { createPin } from "./ghosts.js"
 import { explained, legendItem, setExplained } from "./glossary.js"
 import { paintLane } from "./lane.js"
-import { createFinder, createReel, figuresByKey, play, skipIdleRestyling } from "./player.js"
+import { printAsPicture, savePicture } from "./pictures.js"
+import { createFinder, createReel, play, skipIdleRestyling } from "./player.js"
 import { paintSprings } from "./springs.js"
 import { addGesture } from "./touch.js"
 import { watchZoom } from "./zoom.js"
@@ -14,7 +16,7 @@ import { watchZoom } from "./zoom.js"
 // Each fills a card's figure, and returns what takes the parts of a drawing.
 const PAINTERS = { atoms: paintAtoms, lane: paintLane, springs: paintSprings }
 
-function createCard(spec, figure, send, terms) {
+function createCard(spec, save, send, terms) {
   const readout = h("p", { class: "readout" })
   const element = h(
     "section",
@@ -33,10 +35,16 @@ function createCard(spec, figure, send, terms) {
         "details",
         { class: "about" },
         h("summary", { "aria-label": `About the plot: ${spec.title}`, title: "What does this show?" }, "?"),
-        h("div", {}, typeset("p", {}, spec.about), typeset("p", { class: "formula" }, spec.formula)),
+        h(
+          "div",
+          {},
+          typeset("p", {}, spec.about),
+          typeset("p", { class: "formula" }, spec.formula),
+          h("p", { class: "saving" }, ["SVG", "PNG"].map((kind) => h("button", { onclick: () => save(kind) }, `Save as ${kind}`))),
+        ),
       ),
     ),
-    h("div", { class: "figure" }, figure),
+    h("div", { class: "figure" }),
     h("footer", {}, h("div", { class: "legend" }, spec.legend.map((key) => legendItem(key, terms))), readout),
   )
   const paint = spec.drawing && PAINTERS[spec.drawing.painter](element.querySelector(".figure"), spec.drawing, send)
@@ -44,12 +52,14 @@ function createCard(spec, figure, send, terms) {
 }
 
 function createStatus(onOffer) {
-  const sentence = h("p", { class: "sentence" }, "Compiling the simulation kernels. Only the first start is slow…")
+  const sentence = h("p", { class: "sentence" }, "Starting…")
   const offer = h("button", { class: "primary", hidden: true, onclick: onOffer })
-  const element = h("div", { class: "status", "data-level": "loading" }, h("i", { class: "lamp" }), sentence, offer)
+  const bar = h("progress", { hidden: true, "aria-label": "Compiling" })
+  const element = h("div", { class: "status", "data-level": "loading" }, h("i", { class: "lamp" }), sentence, bar, offer)
   const show = (status) => {
     element.dataset.level = status.level
     setExplained(sentence, status.sentence)
+    Object.assign(bar, { hidden: status.progress == null, value: status.progress ?? 0 })
     offer.hidden = !status.offer
     setText(offer, status.offer ?? "")
     announce(element, "immp-status", status)
@@ -58,19 +68,21 @@ function createStatus(onOffer) {
 }
 
 export function render({ model, view }) {
-  const figures = [...model.get_child("figures")]
+  const specs = JSON.parse(model.cards)
+  const figures = createFigures(specs, view.model)
   const send = (message) => model.send_msg(message)
   const terms = new Map()
   const find = createFinder(view.model)
-  const cards = new Map(model.cards.map((spec) => [spec.key, createCard(spec, spec.drawing ? null : figures.shift(), send, terms)]))
+  const saverOf = (spec) => (kind) => savePicture(cards.get(spec.key).element, spec, figures.get(spec.key), kind).catch(unsaved)
+  const unsaved = (error) => announce(board, "immp-notice", `The picture could not be saved: ${error.message}`)
+  const cards = new Map(specs.map((spec) => [spec.key, createCard(spec, saverOf(spec), send, terms)]))
   const status = createStatus(() => model.send_msg({ type: "offer" }))
-  status.element.append(createPin(cards, model.cards, view))
-  for (const spec of model.cards.filter((spec) => spec.gesture)) {
-    addGesture(cards.get(spec.key).element, spec, view, find, send)
-  }
+  status.element.append(createPin(cards, specs, figures))
   const grid = h("div", { class: "cards" }, [...cards.values()].map((card) => card.element))
   const board = h("div", { class: "board", "aria-busy": "true" }, status.element, grid)
 
+  let [isLoading, isBuilt] = [true, false]
+  const showBusy = () => (isLoading || !isBuilt ? board.setAttribute("aria-busy", "true") : board.removeAttribute("aria-busy"))
   let latest = 0
   let retired = false
   let acknowledging = false
@@ -93,7 +105,8 @@ export function render({ model, view }) {
       cards.get(key).paint(part, values)
     }
     if (frame.page?.status) {
-      board.removeAttribute("aria-busy")
+      isLoading = frame.page.status.level === "loading"
+      showBusy()
       status.show(frame.page.status)
     }
     if (frame.page?.task !== undefined) announce(board, "immp-task", frame.page.task)
@@ -134,18 +147,29 @@ export function render({ model, view }) {
   )
   for (const card of cards.values()) observer.observe(card.element)
 
-  let unwatch = []
-  whenIdle(model, view, () => {
+  const undoing = []
+  const showPlot = async (spec) => {
+    const [figure, { element }] = [figures.get(spec.key), cards.get(spec.key)]
+    const shown = await showFigure(figure, element.querySelector(".figure"))
+    if (retired) return shown.remove()
+    undoing.push(shown.remove, watchZoom(element, figure), printAsPicture(element, shown.view))
+    skipIdleRestyling(shown.view)
+    find(`${spec.key}.save`).save = () => saverOf(spec)("PNG")
+    if (spec.gesture) addGesture(element, spec, shown.view, find, send)
+  }
+  whenIdle(model, view, async () => {
+    // The server starts its run meanwhile.
     connected = true
-    unwatch = [...figuresByKey(view.model)].map(([key, figure]) => watchZoom(cards.get(key).element, figure))
-    skipIdleRestyling(view)
-    announce(board, "immp-plots")
     report("ready")
+    for (const spec of specs.filter((spec) => spec.figure)) if (!retired) await showPlot(spec).catch(fail)
+    announce(board, "immp-plots")
+    isBuilt = true
+    showBusy()
   })
   model.on("remove", () => {
     retired = true
     observer.disconnect()
-    for (const stop of unwatch) stop()
+    for (const undo of undoing) undo()
   })
   return board
 }

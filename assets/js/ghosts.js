@@ -2,7 +2,7 @@
 
 import { announce, h, setLocally, setText } from "./dom.js"
 import { legendItem } from "./glossary.js"
-import { figuresByKey, LOCAL, moveRange } from "./player.js"
+import { LOCAL, moveRange } from "./player.js"
 
 const GHOST = "#868e99"
 
@@ -43,13 +43,12 @@ function pinFigure(figure, names) {
   }
 }
 
-export function createPin(cards, specs, view) {
+export function createPin(cards, specs, figures) {
   let undo = []
   const pin = () => {
     // The shell knows the settings.
     const caption = { text: "pinned" }
     announce(button, "immp-caption", caption)
-    const figures = figuresByKey(view.model)
     return specs.flatMap(({ key, pinned }) => {
       if (!pinned.length) return []
       const label = legendItem({ label: caption.text, color: GHOST, style: "line" })

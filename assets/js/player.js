@@ -71,13 +71,6 @@ export function createFinder(root) {
   }
 }
 
-/** The figures under `root`, each by the key of its plot, with which its sources' names begin. */
-export function figuresByKey(root) {
-  const figures = [...root.references()].filter((part) => part.renderers && part.x_range)
-  const keyOf = ({ renderers }) => renderers.find((part) => part.data_source?.name)?.data_source.name.split(".")[0]
-  return new Map(figures.map((figure) => [keyOf(figure), figure]))
-}
-
 export function play(frame, find) {
   for (const [name, ends] of Object.entries(frame.ranges ?? {})) moveRange(find(name), ends)
   for (const [name, data] of Object.entries(frame.sources ?? {})) {
@@ -89,8 +82,8 @@ export function play(frame, find) {
  * At each paint Bokeh rewrites stylesheets, mostly with the same text, and the browser then restyles the plot.
  * Skipping the rewrites that change nothing saves a fifth of the cost of a frame.
  */
-export function skipIdleRestyling(root) {
-  for (const view of root.views.all_views()) {
+export function skipIdleRestyling(plot) {
+  for (const view of [plot, ...plot.views.all_views()]) {
     for (const sheet of Object.values(view).filter((part) => part?.el instanceof HTMLStyleElement)) {
       const update = sheet._update?.bind(sheet)
       if (update) sheet._update = (css) => css === sheet.css || update(css)

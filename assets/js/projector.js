@@ -22,7 +22,7 @@ export function projectPlots(root, on) {
   for (const plot of Bokeh.index.all_views()) {
     if (!plot.frame || !isInside(plot.el)) continue
     // A ghost has the look that its curve had when it was pinned.
-    for (const { glyph } of plot.model.renderers) if (glyph?.syncable) projectGlyph(glyph, on)
+    for (const { glyph, data_source } of plot.model.renderers) if (glyph && !data_source.name?.endsWith(".ghost")) projectGlyph(glyph, on)
     plot.invalidate_layout()
   }
 }

@@ -69,13 +69,40 @@ function showEmbedding(parent, address, { embeddable, embedded }) {
   box.rows = 6
 }
 
+/** Asks which values to record. The server answers with its progress, and then with the file. */
+function showExport(parent, model, values, command) {
+  const sliders = model.form.main.filter((field) => field.stops && field.name !== "speed")
+  const boxes = sliders.map(({ name, stops, fallback }, index) => {
+    const present = values[name] || fallback
+    const at = Math.max(stops.findIndex((stop) => Number(stop) >= Number(present)), 0)
+    const around = new Set([stops[Math.max(at - 12, 0)], present, stops[Math.min(at + 12, stops.length - 1)]])
+    return h("input", { class: "box", name, maxlength: 200, value: index ? "" : [...around].join(", ") })
+  })
+  const outcome = h("p", { role: "status" })
+  const varied = () => JSON.stringify(boxes.filter((box) => box.value.trim()).map((box) => [box.name, box.value]))
+  const buttons = [
+    h("button", { class: "primary", onclick: () => command("export-page", { varied: varied() }) }, "Record"),
+    h("button", { onclick: () => dialog.close() }, "Close"),
+  ]
+  const dialog = h(
+    "dialog",
+    { class: "export", "aria-label": "Export a recording", onclose: () => [command("cancel-export"), dialog.remove()] },
+    h("h2", {}, "Export a recording"),
+    h("p", {}, "One HTML file that plays this screen with no server. List the values that a slider should offer, or leave its box empty to keep it fixed."),
+    sliders.map((field, i) => h("label", {}, h("span", {}, `${field.label} ${field.symbol}`), boxes[i])),
+    h("div", { class: "row" }, outcome, buttons),
+  )
+  parent.appendChild(dialog).showModal()
+  return outcome
+}
+
 /** A browser takes the # of `&#38;` for the start of a fragment, and keeps the rest of the link from the server. */
 function mendAddress() {
   const mended = location.href.replace(/&(amp;)*(#(0*38|x0*26);)+/gi, "&")
   if (mended !== location.href) location.replace(mended)
 }
 
-export function createShare(model, { command, query, notify, look }) {
+export function createShare(model, { command, query, values, notify, look }) {
   if (model.owns_page) mendAddress()
   const toast = h("p", { class: "toast", role: "status" })
   let fading = null
@@ -102,18 +129,21 @@ export function createShare(model, { command, query, notify, look }) {
   }
   const picker = h("input", { type: "file", hidden: true, onchange: () => picker.files.length && openFile().catch(unread) })
   const item = (label, onclick, kind = "") => h("button", { onclick, class: kind }, label)
-  const exporting = (what) => () => command("export", { what })
+  const asking = (what) => () => command("export", { what })
+  let exportNote = null
   const menu = createMenu("Share", [
     model.owns_page && item("Copy link", copyLink),
     model.owns_page && item("Embed…", () => showEmbedding(element, address(), model.form), "live"),
-    item("Copy as Python", exporting("python"), "live"),
-    item("Download the data (CSV)", exporting("csv"), "live"),
-    item("Save the setting", exporting("settings")),
+    item("Export…", () => (exportNote = showExport(element, model, values(), command)), "live"),
+    item("Copy as Python", asking("python"), "live"),
+    item("Download the data (CSV)", asking("csv"), "live"),
+    item("Save the setting", asking("settings")),
     item("Open a setting…", () => picker.click()),
   ])
-  const element = h("div", { class: "menus" }, menu.element, createMenu("View", look).element, picker, toast)
+  const element = h("div", { class: "menus" }, !model.form.is_recording && menu.element, createMenu("View", look).element, picker, toast)
 
-  model.on("msg:custom", ({ file, text, python, done, notice }) => {
+  model.on("msg:custom", ({ file, text, python, done, notice, exporting }) => {
+    if (exporting && exportNote) setText(exportNote, exporting)
     if (file) saveFile({ name: file, text })
     if (python) showCode(element, "This run in Python", python).copy()
     if (done) confirm(done)

@@ -93,6 +93,7 @@ function createWelcome(start) {
   return memory.read().seen ? null : element
 }
 
+const RECORDED = "A recording of real runs. Sliders snap to the recorded values."
 const MOST_NOTICES = 6
 const SANDBOXED_DOWNLOAD = "If no file arrives, this frame forbids downloads. Use Share ▸ Copy link, and open it in a tab."
 
@@ -132,8 +133,15 @@ export function render({ model, view }) {
   }
   const lessons = createLessons(model, command)
   const announcer = createAnnouncer()
-  const menus = createShare(model, { command, notify, query: () => state.query, look: model.form.header.map(place) })
-  menus.prepend(lessons.menu)
+  const menus = createShare(model, { command, notify, query: () => state.query, values: () => state.values, look: model.form.header.map(place) })
+  const isRecording = Boolean(model.form.is_recording)
+  if (!isRecording || model.has_lessons) menus.prepend(lessons.menu)
+  const recorded = h("p", { class: "recorded" })
+  const caption = (fields) => {
+    const valueOf = ({ name, fallback }) => readable(state.values[name] || fallback)
+    const sliders = fields.filter((field) => field.stops && field.symbol)
+    return sliders.map((field) => `${field.fallback == null ? field.symbol : field.label} ${valueOf(field)}`).join(", ")
+  }
   const brand = h(
     "div",
     { class: "brand" },
@@ -153,7 +161,7 @@ export function render({ model, view }) {
       presets,
       tuner.element,
       fields,
-      h("details", { class: "more" }, h("summary", {}, "More settings"), folded),
+      isRecording ? recorded : h("details", { class: "more" }, h("summary", {}, "More settings"), folded),
     ),
     h("main", {}, model.owns_page && createWelcome(() => lessons.open("stiffness", 1)), notices, announcer.element, model.get_child("stage")),
   )
@@ -173,10 +181,12 @@ export function render({ model, view }) {
   const showValues = () => {
     const { values, echo } = state
     for (const { name, show } of controls) if (name in values) show(values[name], name === echo)
+    if (isRecording) setText(recorded, `${RECORDED} ${[model.form.subject, caption(model.form.fixed)].filter(Boolean).join(": ")}.`)
     shell.dataset.screen = values.screen
     shell.dataset.embed = values.embed
     shell.dataset.layout = values.lesson && values.screen !== "studies" ? "lesson" : values.embed === "1" ? "bare" : "full"
-    shell.toggleAttribute("data-fills-window", model.owns_page && values.embed === "1")
+    shell.toggleAttribute("data-fills-window", (model.owns_page || isRecording) && values.embed === "1")
+    shell.toggleAttribute("data-recording", isRecording)
     const wasProjected = shell.dataset.projector
     shell.dataset.projector = values.projector
     if (wasProjected && wasProjected !== values.projector) projectPlots(shell, values.projector === "1")
@@ -227,8 +237,8 @@ export function render({ model, view }) {
   shell.addEventListener("immp-task", ({ detail }) => lessons.judge(detail))
   shell.addEventListener("immp-plots", () => state.values.projector === "1" && projectPlots(shell, true))
   shell.addEventListener("immp-caption", ({ detail }) => {
-    const sliders = [...model.form.main, ...model.form.folded].filter((field) => field.stops && field.symbol)
-    detail.text = sliders.map(({ name, symbol }) => `${symbol} ${readable(state.values[name])}`).join(", ")
+    detail.text = caption([...model.form.main, ...model.form.folded, ...(model.form.fixed ?? [])])
+    detail.model = model.form.subject
   })
   shell.addEventListener("immp-marks", ({ detail }) => {
     for (const [name, value] of Object.entries(detail)) controlsOf(name)[0]?.mark(value)

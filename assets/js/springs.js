@@ -56,6 +56,7 @@ export function paintSprings(figure, { stretched, squeezed, mass, thermal }, sen
   }
   new ResizeObserver(([{ contentRect }]) => {
     size = contentRect
+    dress(picture, { viewBox: `0 0 ${size.width} ${size.height}` })
     draw()
   }).observe(figure)
 

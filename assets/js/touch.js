@@ -11,9 +11,7 @@ const TURNS = { ArrowLeft: [-0.2, 0], ArrowRight: [0.2, 0], ArrowUp: [0, -0.2], 
 const clamp = (value, low, high) => Math.min(Math.max(value, low), high)
 
 /** Converts between the page and a plot's data. */
-function createChart(key, view, find) {
-  const range = find(`${key}.x`)
-  const plot = [...view.views.all_views()].find((part) => part.frame && part.model.x_range === range)
+function createChart(plot) {
   const { x_scale, y_scale, bbox } = plot.frame
   const corner = () => plot.canvas_view.el.getBoundingClientRect()
   return {
@@ -143,11 +141,11 @@ const GESTURES = {
   choose: [addChoosing],
 }
 
-export function addGesture(card, spec, view, find, send) {
+export function addGesture(card, spec, plot, find, send) {
   const [add, hint, keys] = GESTURES[spec.gesture]
   const figure = card.querySelector(".figure")
   if (keys) Object.assign(figure, { tabIndex: 0, role: "application", ariaLabel: `${spec.title}: ${keys}` })
   if (hint) card.querySelector(".legend").append(h("span", { class: "hint" }, hint))
   figure.classList.add(spec.gesture)
-  add(figure, () => createChart(spec.key, view, find), () => find(spec.key).data, send, find)
+  add(figure, () => createChart(plot), () => find(spec.key).data, send, find)
 }

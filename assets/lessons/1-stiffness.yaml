@@ -18,6 +18,8 @@ steps:
     change: dt
     check:
       blown_up: yes
+    record:
+      dt: 0.06, 0.1, 0.12
     explain: |
       The chain can vibrate in several ways, each with a frequency $\omega$: the dots in the second plot. A
       step that is too long overshoots the swing of a vibration, the spring pulls back harder, and the next
@@ -42,6 +44,9 @@ steps:
       epsilon: 0.1
       cfl_share: 75 % to 99.9 %
       blown_up: no
+    record:
+      epsilon: 0.1
+      dt: 0.004, 0.009, 0.012
     explain: |
       A mass $m$ on a spring of stiffness $k$ vibrates at
 

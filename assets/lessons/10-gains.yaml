@@ -12,6 +12,8 @@ steps:
       immp_dt: at least 0.11
       immp_gain: at most 4
       budget: at least 20 %
+    record:
+      immp_dt: 0.03, 0.12
     explain: |
       The Metropolis test rejects ever more of these steps. A rejected step costs a force evaluation, moves
       nothing, and turns the motion back.

@@ -16,6 +16,9 @@ steps:
     check:
       epsilon: at most 0.011
       acceptance: 80 % to 97 %
+    record:
+      epsilon: 0.01
+      dt: 0.003, 0.008
     explain: |
       Each reading pulls the prediction towards it like a spring, and a precise one pulls hard. The band of good fits
       gets ten times narrower, and a step must not jump across it.
@@ -34,6 +37,8 @@ steps:
     check:
       epsilon: at most 0.0011
       acceptance: at least 80 %
+    record:
+      epsilon: 0.001, 0.01
     explain: |
       The added mass grows as the springs stiffen, so the rattle across the band keeps its pace. The dot slides
       along the curve as before, and still samples the exact posterior.

@@ -15,6 +15,8 @@ steps:
     change: dt
     check:
       acceptance: 60 % to 90 %
+    record:
+      dt: 0.001, 0.002, 0.004
     explain: |
       The bonds set the step, though their rattle says nothing of the shape. So it takes thousands of steps to see
       one change of shape, and the map fills slowly.
@@ -31,6 +33,9 @@ steps:
     check:
       dt: at least 0.035
       acceptance: at least 80 %
+    record:
+      nu_bar: 0.2
+      dt: 0.015, 0.04
     explain: |
       The map is the same one, since mass has no say in where a molecule spends its time. It only fills sooner.
 
@@ -49,6 +54,9 @@ steps:
     check:
       n: at least 6
       acceptance: at least 85 %
+    record:
+      n: 6
+      dt: 0.02
     explain: |
       A larger molecule needs a shorter step, while the usual methods, which have no test, keep theirs. So the
       gain is largest for small molecules. In a box of water, with its thousands of atoms, there is none.

@@ -35,6 +35,8 @@ steps:
     check:
       fast_slowdown: at least 4
       slow_slowdown: at most 1.05
+    record:
+      nu_bar: 0.02, 0.08, 0.3
     explain: |
       With $r_i$ the stretch of spring $i$, the kinetic energy is now
 

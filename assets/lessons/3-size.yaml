@@ -14,6 +14,8 @@ steps:
     change: n
     check:
       cfl_share: 101 % to 125 %
+    record:
+      n: 300, 550, 1000
     explain: |
       The shortest ripple has $\omega \approx 2N/\epsilon$, so Verlet needs
 
@@ -35,6 +37,9 @@ steps:
       n: 10000
       cfl_share: 70 % to 99.9 %
       blown_up: no
+    record:
+      n: 10000
+      nu_bar: 0.03, 0.06
     explain: |
       The orange dots climb with $N$, but the blue ones stay under the cap $1/\bar\nu$. So the bound is
 

@@ -14,6 +14,8 @@ steps:
     change: dt
     check:
       bias: at least 10 %
+    record:
+      dt: 0.8, 1.4, 2.2
     explain: |
       A finite step does not quite conserve energy, and so it visits shapes with the wrong odds. For a
       vibration of frequency $\omega$, the variance is too large by the factor
@@ -36,6 +38,8 @@ steps:
     check:
       metropolis: on
       bias: at most 3 %
+    record:
+      metropolis: on
     explain: |
       A step is **accepted** with probability
 
@@ -56,6 +60,8 @@ steps:
     change: nu_bar
     check:
       acceptance: 90 % to 95 %
+    record:
+      nu_bar: 0.08, 0.11, 0.3
     explain: |
       Each mode adds $(\omega\,\delta t)^6/32$ to the mean error, in units of $kT$. Nearly all $N$ modes sit
       at the cap $1/\bar\nu$, so a fixed acceptance needs

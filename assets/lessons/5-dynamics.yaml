@@ -35,6 +35,8 @@ steps:
       cfl_share: at most 99.9 %
       time: at least 1
       twin_gap: at most 25 %
+    record:
+      nu_bar: 0.005, 0.014, 0.06
     explain: |
       A slow wave’s period is off by about $\bar\nu^2\omega^2/2$. So choose $\bar\nu$ well under the time of
       the motion that you care about, and above $\delta t/2$.
@@ -54,6 +56,8 @@ steps:
     check:
       slow_slowdown: at least 5
       bias: at most 3 %
+    record:
+      nu_bar: 0.8, 2
     explain: |
       A warm system visits a shape of potential energy $V$ with probability
 

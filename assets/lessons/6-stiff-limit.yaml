@@ -14,6 +14,8 @@ steps:
     change: epsilon
     check:
       acceptance: at most 10 %
+    record:
+      epsilon: 0.005, 0.02, 0.05
     explain: |
       The valley is about $\epsilon$ wide, and the rattling has a frequency of order $1/\epsilon$. A step that
       is too long lands high on the wall and is rejected. As $\epsilon \to 0$, Verlet’s step must go to zero
@@ -31,6 +33,8 @@ steps:
       epsilon: 0
       acceptance: at least 90 %
       steps: at least 30
+    record:
+      epsilon: 0, 0.001
     explain: |
       The spring’s stiffness grows as $1/\epsilon^2$, and so does the added mass $(\bar\nu/\epsilon)^2$. Their
       ratio, and so the frequency, stays put:
@@ -53,6 +57,8 @@ steps:
     check:
       epsilon: at most 0.02
       bias: at most 3 %
+    record:
+      nu_bar: 0.1, 0.5
     explain: |
       A wider stretch of valley has more room to rattle in, so it is visited more often, however small
       $\epsilon$ is. The rattling acts on the slow motion like a potential,

@@ -14,6 +14,8 @@ steps:
     change: nu_bar, dt
     check:
       bias: at least 7 %
+    record:
+      nu_bar: 0.05, 0.5
     explain: |
       A heavy particle moves slowly, and so lingers where it is heavy. With $\det M$ the product of its masses
       in all directions, the place counts for more by a factor:
@@ -35,6 +37,8 @@ steps:
     change: fixman
     check:
       bias: at most 3 %
+    record:
+      fixman: force
     explain: |
       Add to $V$ the potential
 
@@ -62,6 +66,9 @@ steps:
     check:
       epsilon: at most 0.02
       bias: at most 3 %
+    record:
+      fixman: force
+      nu_bar: 0.5
     explain: |
       Each effect has its own cure, and neither does the other’s work:
 

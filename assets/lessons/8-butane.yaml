@@ -14,6 +14,8 @@ steps:
     change: dt
     check:
       acceptance: 85 % to 95 %
+    record:
+      dt: 0.0015, 0.003, 0.006
     explain: |
       Some seven steps are needed for each period of the fastest bond. Thousands of them pass between two
       twists, and nearly all of that work goes into rattling.
@@ -29,6 +31,8 @@ steps:
     change: nu_bar
     check:
       acceptance: 87 % to 96 %
+    record:
+      nu_bar: 0.012, 0.025, 0.1
     explain: |
       No bond now vibrates faster than $1/\bar\nu$, so the step can be about as long as $\bar\nu$. With the
       Metropolis test and the Fixman term, the statistics are still exact.
@@ -45,6 +49,9 @@ steps:
       dt: at least 0.03
       nu_bar: at most 0.2
       acceptance: at least 90 %
+    record:
+      nu_bar: 0.1
+      dt: 0.03, 0.06
     explain: |
       Once the bonds are as slow as the twist, the twist sets the limit, and it has no penalty. More mass
       buys nothing, and makes the bonds slow to sample.

@@ -15,6 +15,8 @@ steps:
       heavy_dt: at least 0.05
       heavy_gain: 0.7 to 1.4
       budget: at least 20 %
+    record:
+      heavy_dt: 0.02, 0.055
     explain: |
       Masses $\mu$ times heavier slow *every* motion by $\sqrt\mu$, the twist as much as the rattle. The step
       grows by the same factor, so each step does just what it did before. It is the same film, in slow motion.
@@ -33,6 +35,8 @@ steps:
     check:
       rigid_dt: at most 0.006
       rigid_wrong: yes
+    record:
+      rigid_dt: 0.005
     explain: |
       A frozen molecule is another system. It has lost its room to rattle, and nothing corrects for its mass, so
       it visits its shapes with other odds, at any step. By the end of the race about one sample in twenty is out
@@ -53,6 +57,8 @@ steps:
     check:
       respa_dt: at most 0.16
       respa_wrong: yes
+    record:
+      respa_dt: 0.1, 0.13
     explain: |
       Kicks that come in time with a vibration add up, like pushes on a swing. This is **resonance**. It ties
       RESPA’s long step to the period of the rattle, however many inner steps it takes.

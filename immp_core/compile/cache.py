@@ -7,8 +7,9 @@ changes; it cannot read from a read-only folder; and it raises when no folder is
 import hashlib
 import pickle
 import sys
-from collections.abc import Callable
-from contextlib import suppress
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -50,6 +51,35 @@ def _folders() -> list[Path]:
     return [folder for folder in folders if folder.is_absolute()]
 
 
+class NotCompiledError(RuntimeError):
+    """Raised under `without_compiling`, for a kernel that is neither in memory nor on disk."""
+
+
+class _Thread(threading.local):
+    may_compile = True
+
+
+_thread = _Thread()
+
+
+@contextmanager
+def without_compiling() -> Iterator[None]:
+    """In this thread, raise `NotCompiledError` rather than wait for the compiler.
+
+    A single harmonic chain is stepped in NumPy instead, along the same path to about 10⁻¹¹.
+    """
+    before, _thread.may_compile = _thread.may_compile, False
+    try:
+        yield
+    finally:
+        _thread.may_compile = before
+
+
+def may_compile() -> bool:
+    """False under `without_compiling`."""
+    return _thread.may_compile
+
+
 class KernelCache(NullCache):
     """One file for each kernel, signature and processor, valid while no compiled source changes."""
 
@@ -71,6 +101,8 @@ class KernelCache(NullCache):
                 continue
             if seal == self._seal(code):
                 return CompileResult._rebuild(target_context, *pickle.loads(code))
+        if not may_compile():
+            raise NotCompiledError(self._name)
         return None
 
     def save_overload(self, sig: object, cres: Any) -> None:

@@ -14,7 +14,7 @@ import numba
 from numba.core.typing.templates import infer_getattr, make_overload_method_template
 from numba.extending import register_jitable
 
-from immp_core.compile.cache import KernelCache
+from immp_core.compile.cache import KernelCache, NotCompiledError
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -57,6 +57,18 @@ def jit(function: Any = None, /, *, fast: bool = False, allocates: bool = False,
         return cast(Function, kernel)
 
     return decorate if function is None else decorate(function)
+
+
+def or_until_compiled(kernel: Function, stand_in: Callable[..., Any] | None = None) -> Function:
+    """For Python to call. Under `without_compiling`, the `stand_in` or the kernel's own source may run."""
+
+    def call(*arguments: Any) -> Any:
+        try:
+            return kernel(*arguments)
+        except NotCompiledError:
+            return (stand_in or cast(Any, kernel).py_func)(*arguments)
+
+    return cast(Function, call)
 
 
 def inlined(function: Function) -> Function:

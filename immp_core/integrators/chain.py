@@ -4,8 +4,10 @@ from functools import cached_property
 
 import numpy as np
 
+from immp_core.compile import NotCompiledError
 from immp_core.compile.folded import WIDTH, middle_mass, rows_of
 from immp_core.compile.pointers import aligned_zeros
+from immp_core.integrators import chain_in_numpy
 from immp_core.integrators.base import Integrator, StepSettings
 from immp_core.kernels.chain.leapfrog import Mass
 from immp_core.kernels.chain.step import WORK_ARRAYS, advance
@@ -14,6 +16,7 @@ from immp_core.kernels.chain.tridiagonal import factorize
 from immp_core.kernels.run_log import RunLog
 from immp_core.models.chains.base import Chain
 from immp_core.models.chains.cosine import from_modes, laplacian_spectrum, resize, to_modes
+from immp_core.models.chains.harmonic import HarmonicChain
 from immp_core.noise.draws import Draws
 from immp_core.support.arrays import Flags, Floats, State
 
@@ -38,7 +41,12 @@ class ChainIntegrator(Integrator):
         )
 
     def advance(self, state: State, log: RunLog) -> None:
-        self.advance_noting(state, log, _NO_VERDICTS)
+        try:
+            self.advance_noting(state, log, _NO_VERDICTS)
+        except NotCompiledError:
+            if not isinstance(self.model, HarmonicChain) or len(log.counts) > 1:
+                raise
+            chain_in_numpy.advance(self.model, self.settings, self.bath, state, log)
 
     def advance_noting(self, state: State, log: RunLog, verdicts: Flags) -> None:
         """`advance`, and note in a ring, indexed by the step count, which proposals were accepted."""

@@ -10,7 +10,7 @@ from typing import cast
 
 import numpy as np
 
-from immp_core.compile.decorators import inlined, jit
+from immp_core.compile.decorators import inlined, jit, or_until_compiled
 from immp_core.compile.folded import WIDTH, batch_places, store_batch, width_of
 from immp_core.compile.lanes import STACK_LENGTH, Number, fma, polynomial, reinterpret, sqrt, stack_array
 from immp_core.support import Floats
@@ -117,15 +117,41 @@ def fill_normals(out: Floats, seed: int, replica: int, step: int, stream: int) -
 
 
 @jit
-def fill_normal_rows(out: Floats, seed: int, replica: int, step: int, stream: int) -> None:
+def _fill_normal_rows(out: Floats, seed: int, replica: int, step: int, stream: int) -> None:
     """Fill row j with the normals of replica + j."""
     for row in range(len(out)):
         fill_normals(out[row], seed, replica + row, step, stream)
 
 
 @jit
-def fill_uniform_rows(out: Floats, seed: int, replica: int, step: int, stream: int) -> None:
+def _fill_uniform_rows(out: Floats, seed: int, replica: int, step: int, stream: int) -> None:
     """Fill row j with the uniforms of replica + j."""
     for row in range(out.shape[0]):
         for index in range(out.shape[1]):
             out[row, index] = uniform(seed, replica + row, step, stream, index)
+
+
+def _unit_in_numpy(words: Number, bits: int) -> Floats:
+    return np.asarray(((words & np.uint64(2**bits - 1)) + 0.5) / 2**bits)
+
+
+def _uniform_rows_in_numpy(out: Floats, seed: int, replica: int, step: int, stream: int) -> None:
+    rows, indices = np.indices(out.shape, np.uint64)
+    out[:] = _unit_in_numpy(_bits(seed, rows + np.uint64(replica), step, stream, indices)[0], 52)
+
+
+def _normal_rows_in_numpy(out: Floats, seed: int, replica: int, step: int, stream: int) -> None:
+    rows, places = np.indices(out.shape, np.uint64)
+    pairs = places // 2
+    is_second = pairs // WIDTH % 2
+    words = np.where(
+        is_second, *_bits(seed, rows + np.uint64(replica), step, stream, pairs - WIDTH * is_second)[::-1]
+    )
+    angle = (_unit_in_numpy(words >> np.uint64(_RADIUS_BITS), _ANGLE_BITS) - 0.5) * (math.pi / 2)
+    cosine, is_swapped = np.where(words & _SIGN, -1, 1) * np.cos(angle), words >> np.uint64(62) & np.uint64(1)
+    direction = np.where(places % 2 == is_swapped, cosine, np.sin(angle))
+    out[:] = np.sqrt(-2 * np.log(_unit_in_numpy(words, _RADIUS_BITS))) * direction
+
+
+fill_normal_rows = or_until_compiled(_fill_normal_rows, _normal_rows_in_numpy)
+fill_uniform_rows = or_until_compiled(_fill_uniform_rows, _uniform_rows_in_numpy)

@@ -11,9 +11,9 @@ import immp_app
 import immp_core as immp
 from immp_app.catalog import CATALOG
 from immp_app.live.lane import course_of
+from immp_app.settings.form import form_for
 from immp_app.sharing.links import from_query, to_query
 from immp_app.sharing.table import live_csv
-from immp_app.ui.components.form import form_for
 
 
 def finish(page):

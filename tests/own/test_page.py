@@ -17,9 +17,9 @@ from immp_app.jobs.hosts import Host
 from immp_app.live.scene import Scene
 from immp_app.own import files
 from immp_app.own.entry import adopt
+from immp_app.settings.form import form_for
 from immp_app.sharing.links import from_query, split_query, to_query
 from immp_app.sharing.table import live_csv
-from immp_app.ui.components.form import form_for
 from immp_app.ui.screens.hosted import HostedRenderer
 from immp_app.ui.screens.renderer import FrameRequest
 from tests.app.conftest import HeadlessScreen

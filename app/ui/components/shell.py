@@ -10,17 +10,16 @@ from panel.viewable import Viewable
 
 from ...catalog import CATALOG
 from ...jobs.autotune import AutoTune
+from ...jobs.exporter import Exporter
 from ...lessons.tutor import Tutor
 from ...own.entry import OwnEntry
 from ...settings.declared import NAMES, Settings, from_text, is_bare, to_text
+from ...settings.form import SCREEN_TABS, TABS, form_for, presets_for
 from ...settings.lanes import FIRST_RACED, tuned_races
 from ...sharing.exchange import Exchange
 from ...sharing.links import to_query
-from ...support.assets import bundle, read
-from .form import SCREEN_TABS, TABS, form_for, presets_for
+from ...support.assets import SHELL_STYLES, bundle, read
 from .send import send
-
-_STYLES = ("base", "shell", "controls", "menus", "lesson", "views")
 
 
 class AppShell(JSComponent):
@@ -34,7 +33,7 @@ class AppShell(JSComponent):
     stage = Child()
 
     _esm = bundle("shell")
-    _stylesheets = [read(*(f"css/{name}.css" for name in _STYLES))]  # noqa: RUF012
+    _stylesheets = [read(*SHELL_STYLES)]  # noqa: RUF012
 
     def __init__(
         self,
@@ -53,7 +52,11 @@ class AppShell(JSComponent):
         self._being_set: str | None = None
         self._form_for: object = None
         tell = partial(send, self)
-        self._helpers = Tutor(settings, tell, partial(command, "reset")), Exchange(settings, tell, act)
+        self._helpers = (
+            Tutor(settings, tell, partial(command, "reset")),
+            Exchange(settings, tell, act),
+            Exporter(settings, tell),
+        )
         self._last_in_tab: dict[str, str] = {
             entry.family: model for model, entry in reversed(CATALOG.items())
         }

@@ -2,19 +2,22 @@
 
 from collections.abc import Callable, Collection, Sequence
 from concurrent.futures import Future
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from typing import Any, Generic, TypeVar
 
+from immp_core.compile import NotCompiledError, without_compiling
 from immp_core.support import clock
 
 from ...frames.frame import Frame
 from ...frames.pace import Pace, frames_for
 from ...frames.workers import MEASUREMENT_QUEUE, RUNNING
+from ...jobs.compiler import prepare
 from ...lessons.tutor import judge, unjudged
 from ...live.measurements import MeasurementFailed
 from ...live.playable import Playable
 from ...live.scene import Scene, Status
-from ...live.warmup import warm_up
+from ...live.warmup import Subject
 from ...own.entry import OwnEntry
 from ...plots.base import Plot
 from ...support.faults import FaultLog
@@ -40,7 +43,7 @@ class FrameRequest(Generic[RunT]):
 
 
 def show_status(frame: Frame, status: Status) -> None:
-    frame.put("page", "status", {"level": status.level, "sentence": status.sentence, "offer": status.offer})
+    frame.put("page", "status", status.shown)
 
 
 class FrameRenderer(Generic[RunT]):
@@ -66,6 +69,9 @@ class FrameRenderer(Generic[RunT]):
         self._due = dict.fromkeys((plot.key for plot in plots), 0.0)
         self._visible: frozenset[str] = frozenset()
         self._stepped_at = self._status_due = self._changed_at = 0.0
+        # While a worker compiles its kernels: how far that is, and when to look again.
+        self._compiled: float | None = 0.0
+        self._look_at = 0.0
 
     @property
     def is_running(self) -> bool:
@@ -81,10 +87,15 @@ class FrameRenderer(Generic[RunT]):
         changed = request.scene is not self._scene or bool(request.actions) or request.resend
         earlier: list[bytes | None] = []
         try:
-            if changed:
-                self._apply(request)
-            if self.run:
-                self._play(self.run, request, changed, earlier)
+            changed |= self._follow_compiler(request.scene)
+            with nullcontext() if self._compiled is None else without_compiling():
+                if changed:
+                    self._apply(request)
+                if self.run:
+                    self._play(self.run, request, changed, earlier)
+        except NotCompiledError:
+            sentence = "Compiling this model for the server’s processor. That is needed only once."
+            self._give_up(request.scene, Status("loading", sentence, pending=True))
         except Exception as error:
             self._record("A frame", request.scene, error)
             cause = request.scene.entry.explain(error)
@@ -92,13 +103,19 @@ class FrameRenderer(Generic[RunT]):
             self._give_up(request.scene, Status("failure", f"{sentence} {TRY_AGAIN}"))
         if self.run is None:
             self.settled = self._scene is not None
+        self.settled &= self._compiled is None
         if self.status:
-            show_status(self._frame, self.status)
+            done = None if self._compiled is None else round(self._compiled, 2)
+            show_status(self._frame, self.status if done is None else replace(self.status, progress=done))
         return b"".join(filter(None, [*earlier, self._frame.pack()])) or None
 
     def start_measuring(self, request: FrameRequest[RunT]) -> None:
         """At most one slice of side work a frame: when frames stop, so does this."""
-        if (run := self.run) is None or (self._measuring and not self._measuring.done()):
+        if (
+            (run := self.run) is None
+            or self._compiled is not None
+            or (self._measuring and not self._measuring.done())
+        ):
             return
         watched = request.visible if request.scene["playing"] else ()
         if run.measurements.ready(watched):
@@ -115,6 +132,21 @@ class FrameRenderer(Generic[RunT]):
     def _record(self, what: str, scene: Scene, error: Exception) -> None:
         self._faults.record(f"{what} failed with {dict(scene.values)}", error)
 
+    def _follow_compiler(self, scene: Scene) -> bool:
+        """Return whether the run should be tried again, or shown anew."""
+        if self._compiled is None or clock.now() < self._look_at:
+            return False
+        self._compiled, self._look_at = None, clock.now() + _STATUS_PERIOD
+        try:
+            if not isinstance(scene.entry, OwnEntry) and not scene.entry.lack():
+                self._compiled = prepare(Subject(*(scene[name] for name in Subject._fields)))
+        except Exception as error:
+            # The page's own run may well do without the part that failed, and will show it if not.
+            self._record("The warm-up", scene, error)
+        if self.run and self._compiled is None and not self.run.failure:
+            self.run.begin()  # so that its twin joins it
+        return self.run is None or self._compiled is None
+
     def _apply(self, request: FrameRequest[RunT]) -> None:
         self._scene = request.scene
         self._broken.clear()
@@ -123,12 +155,6 @@ class FrameRenderer(Generic[RunT]):
             self._scene = None if objection.pending else self._scene
             return
         if self.run is None:
-            try:
-                if not isinstance(request.scene.entry, OwnEntry):
-                    warm_up(self._start, *(request.scene[name] for name in ("model", "method", "screen")))
-            except Exception as error:
-                # The page's own run may well do without the part that failed, and will show it if not.
-                self._record("The warm-up", request.scene, error)
             self.run = self._start(request.scene)
         else:
             self.run.retune(request.scene)
@@ -150,6 +176,8 @@ class FrameRenderer(Generic[RunT]):
             return
         try:
             plot.draw(run, self._frame)
+        except NotCompiledError:
+            raise
         except Exception as error:
             self._record(f"The plot {plot.key}", run.scene, error)
             self._broken.add(plot.key)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from immp_core.compile.decorators import inlined, jit
+from immp_core.compile.decorators import inlined, jit, or_until_compiled
 from immp_core.compile.folded import load, middle_mass, mirror, rows_of, store
 from immp_core.compile.lanes import Number, fma
 from immp_core.support import Floats
@@ -43,6 +43,7 @@ def cholesky(n: int, diagonal: float, coupling: float) -> Factor:
     return Factor(rows, 0.5 * math.sqrt(excess), 0.0 if n % 2 else 0.5 * math.sqrt(excess + 2 * coupling))
 
 
+@or_until_compiled
 @jit
 def _eliminate_matrix(rows: Floats, diagonal: float, coupling: float, middle: float) -> float:
     # The textbook pivots lose the diagonal once the coupling is 10¹⁶ times larger, and with it the motion

@@ -8,9 +8,9 @@ import param
 
 from immp_core.racing import ENTRANTS
 
-from ...catalog import CATALOG, PICKERS
-from ...own.entry import OwnEntry
-from ...settings.declared import (
+from ..catalog import CATALOG, PICKERS
+from ..own.entry import OwnEntry
+from .declared import (
     VIEW,
     Settings,
     choices_for,
@@ -22,8 +22,8 @@ from ...settings.declared import (
     span_for,
     to_text,
 )
-from ...settings.file import LARGEST_FILE
-from ...settings.lanes import LANE_SETTINGS, lane_arguments, lanes_of, tuned_races
+from .file import LARGEST_FILE
+from .lanes import LANE_SETTINGS, lane_arguments, lanes_of, tuned_races
 
 #: The tabs beside those of the families, and their screens.
 SCREEN_TABS = {"Race": "race", "Studies": "studies"}
@@ -56,6 +56,7 @@ def form_for(settings: Settings) -> dict[str, Any]:
     }
     form["embedded"] = list(plots_shown(settings) if racing else [CATALOG[model].embedded])
     form |= {
+        "subject": CATALOG[model].title,
         "largest_file": LARGEST_FILE,
         "tuner": "nu_bar" in names and settings.screen == "live",
         "presets": list(presets_for(settings)),

@@ -1,0 +1,1 @@
+"""Pages and pictures that need no server: recorded runs, played with the page's own plots."""

@@ -1,0 +1,100 @@
+"""What an export is to record, checked against the limits before anything is computed."""
+
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from ..live.scene import Scene
+from ..settings.declared import NAMES, Settings, controls_for, from_text, names_in_use, plots_shown, span_for
+from ..support.documents import unknown
+from .recording import FRAMES_A_SECOND, RACE_SECONDS
+
+SECONDS = 10.0
+MOST_MEGABYTES, MOST_RECORDINGS = 50, 64
+# Upper bounds, in bytes of the file: what every page holds; and in each frame, a plot that seldom moves, and
+# the moving picture with each of the coordinates that it draws.
+_FIXED, _A_PLOT, _A_PICTURE, _A_COORDINATE = 1_700_000, 450, 2500, 14
+_MOST_DRAWN = {"Chain": 500}
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A recording is made for each combination of the `varied` values, and each gesture."""
+
+    values: Mapping[str, Any]
+    varied: Mapping[str, Sequence[Any]]
+    seconds: float = SECONDS
+    #: Arguments of `ChainRun.touch`, made at the start. A recording with none is always among them.
+    gestures: Sequence[tuple[str, int, float]] = field(default=())
+
+    def takes(self) -> list[tuple[dict[str, Any], tuple[str, int, float] | None]]:
+        combinations = (
+            dict(zip(self.varied, each, strict=True)) for each in itertools.product(*self.varied.values())
+        )
+        return [
+            ({**self.values, **each}, gesture) for each in combinations for gesture in (None, *self.gestures)
+        ]
+
+    @property
+    def count(self) -> int:
+        return math.prod(map(len, self.varied.values())) * (1 + len(self.gestures))
+
+    def most_bytes(self) -> float:
+        return sum(self._most_bytes(Settings(**values)) for values, _ in self.takes())
+
+    def _most_bytes(self, settings: Settings) -> float:
+        scene, plots = Scene(settings.as_dict()), len(plots_shown(settings))
+        if settings.screen == "race":
+            return RACE_SECONDS * FRAMES_A_SECOND * plots * _A_PLOT
+        drawn = min(math.prod(scene.model.shape), _MOST_DRAWN.get(scene.entry.family, math.inf))
+        return self.seconds * FRAMES_A_SECOND * (plots * _A_PLOT + _A_PICTURE + drawn * _A_COORDINATE)
+
+
+def plan_for(settings: Settings, texts: Mapping[str, str], seconds: float = SECONDS) -> Plan:
+    """`texts` lists the values of each setting that is varied, with commas or semicolons between them."""
+    if settings.screen == "studies":
+        raise ValueError("a study is not recorded: `immp study` writes its report")
+    if lack := Scene(settings.as_dict()).entry.lack():
+        raise ValueError(lack.rstrip("."))
+    varied = {name.strip().lower(): text for name, text in texts.items()}
+    varied_values = {name: read_values(name, text, settings) for name, text in varied.items()}
+    return Plan(settings.as_dict() | {"playing": True, "lesson": "", "step": 1}, varied_values, seconds)
+
+
+def read_values(name: str, text: str, settings: Settings) -> list[Any]:
+    if name not in NAMES:
+        raise ValueError(unknown(name, NAMES))
+    allowed = [
+        each for each in controls_for(settings.model) if each in names_in_use(settings) and each != "lanes"
+    ]
+    if name not in allowed:
+        raise ValueError(f"{name} cannot be varied on this screen, only {', '.join(allowed)}")
+    # Between semicolons, a comma is a decimal one.
+    parts = [part for part in text.split(";" if ";" in text else ",") if part.strip()]
+    if not 0 < len(parts) <= MOST_RECORDINGS:
+        raise ValueError(f"{name} must be given from 1 to {MOST_RECORDINGS} values, as in {name}=…,…")
+    return in_order(name, [from_text(name, part, settings.model) for part in parts], settings.model)
+
+
+def in_order(name: str, values: Sequence[Any], model: str) -> list[Any]:
+    """Each once, and numbers ascending, as on a slider."""
+    if span_for(name, model) and None in values:
+        raise ValueError(f"each value of {name} must be a number")
+    return sorted(set(values)) if span_for(name, model) else list(dict.fromkeys(values))
+
+
+def check_count(plans: Sequence[Plan], most: int = MOST_RECORDINGS) -> None:
+    if (count := sum(plan.count for plan in plans)) > most:
+        raise ValueError(f"that is {count:,} recordings, and the limit is {most}: vary fewer values")
+
+
+def check_limits(plans: Sequence[Plan]) -> None:
+    """For the plans of one file."""
+    check_count(plans)
+    if (size := (_FIXED + sum(plan.most_bytes() for plan in plans)) / 1e6) > MOST_MEGABYTES:
+        raise ValueError(
+            f"the file could reach {size:,.0f} MB, and the limit is {MOST_MEGABYTES} MB: "
+            "vary fewer values, show fewer plots, or record fewer seconds"
+        )

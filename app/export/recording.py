@@ -1,0 +1,84 @@
+"""Plays a screen as the page would, but with no clock, and keeps its frames."""
+
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from immp_core.compile import may_compile
+from immp_core.support import clock
+
+from ..frames.frame import Frame
+from ..frames.pace import Pace
+from ..lessons.task import is_measuring
+from ..lessons.tutor import judge, unjudged
+from ..live.chain import ChainRun
+from ..live.kinds import kind_of
+from ..live.playable import Playable
+from ..live.race import RaceRun
+from ..live.scene import Scene
+from ..live.warmup import Subject, warm_up
+from ..own.entry import OwnEntry
+from ..plots.base import Plot
+
+FRAMES_A_SECOND = 30
+#: A race is recorded to its end, and a lesson until its task is judged; but for no longer than this.
+RACE_SECONDS = 40
+_FRAMES_A_STATUS = 15
+# Processor seconds for the measurements: before the first frame, and in each.
+_HEAD_START, _SLICE = 0.3, 0.004
+
+
+def play(
+    values: Mapping[str, Any],
+    plots: Sequence[Plot[Any]],
+    frame: Frame,
+    seconds: float,
+    gesture: tuple[str, int, float] | None = None,
+    longest: float = RACE_SECONDS,
+) -> Iterator[None]:
+    """Write one frame after another into `frame`, and yield after each. The first replaces everything."""
+    scene = Scene(values)
+    for plot in plots:
+        plot.blank(frame)
+    if objection := scene.objection():
+        frame.put("page", "status", objection.shown | {"offer": None})
+        frame.put("page", "task", unjudged(scene, objection.sentence))
+        yield
+        return
+    if may_compile() and not isinstance(scene.entry, OwnEntry):
+        warm_up(Subject(*(scene[name] for name in Subject._fields)))
+    start, describe = kind_of(scene["model"], scene["screen"])
+    run, pace, keys, verdict = start(scene), Pace(), [plot.key for plot in plots], None
+    if gesture and isinstance(run, ChainRun):
+        run.touch(*gesture)
+    allowed = _HEAD_START
+    for number in itertools.count():
+        allowed += _SLICE
+        allowed -= _measure(run, keys, allowed)
+        if number and (steps := pace.steps(run.speed, 1 / FRAMES_A_SECOND)):
+            watch = clock.Stopwatch()
+            run.advance(steps)
+            pace.spent(steps, watch.seconds)
+        time = (number + 1) / FRAMES_A_SECOND
+        is_over = run.finished if isinstance(run, RaceRun) else time >= seconds and not is_measuring(verdict)
+        is_last = is_over or bool(run.failure) or time >= max(seconds, longest)
+        if is_last or number % _FRAMES_A_STATUS == 0:
+            for name, mark in run.review().items():
+                frame.put("marks", name, mark)
+            frame.put("page", "task", verdict := judge(run))
+            frame.put("page", "status", describe(run).shown | {"offer": None})
+        for place, plot in enumerate(plots):
+            # Staggered, so that the browser's painting is spread out.
+            if is_last or not number or (number + place) % max(round(plot.period * FRAMES_A_SECOND), 1) == 0:
+                plot.draw(run, frame)
+        yield
+        if is_last:
+            return
+
+
+def _measure(run: Playable, keys: Sequence[str], seconds: float) -> float:
+    """Return the time that it took, which may be more."""
+    watch = clock.Stopwatch()
+    while may_compile() and watch.seconds < seconds and (tasks := run.measurements.wanted(keys)):
+        min(tasks, key=lambda task: task.spent).advance()
+    return watch.seconds

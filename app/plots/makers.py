@@ -1,0 +1,104 @@
+"""The plots of each screen. Each is built once in a process, and a page gets a copy that has no figure."""
+
+import copy
+from collections.abc import Callable, Mapping
+from functools import lru_cache, partial
+from typing import Any
+
+from ..catalog import CATALOG, PICKERS, BallAndStick, ChainEntry, Entry, Plane, SampledEntry
+from ..live.geometry import GeometryRun
+from ..settings.declared import Settings, plots_shown
+from .acceptance import AcceptancePlot
+from .atoms import Atoms
+from .base import Key, Plot, key_of
+from .histogram import HistogramPlot
+from .landscape import Landscape
+from .lane import LanePlot
+from .modes import ModeEnergies
+from .outcomes import Outcomes
+from .prediction import Prediction
+from .profile import Profile
+from .ramachandran import Ramachandran
+from .ratio import Ratio
+from .samples import Samples
+from .series import Drift, FastCoordinate, ObservableTrace
+from .sites import Sites
+from .spectrum import SpectrumPlot
+from .springs import Springs
+from .stability import StabilityMap
+
+Makers = dict[str, Callable[[], Plot[Any]]]
+
+
+def plots_for(settings: Settings) -> list[Plot[Any]]:
+    entry, picked = CATALOG[settings.model], tuple(getattr(settings, name) for name in PICKERS)
+    method = None if settings.screen == "race" else settings.method
+    built = [_built(entry, method, key, picked) for key in plots_shown(settings)]
+    return [
+        copy.deepcopy(plot, {id(each): each for each in (entry, entry.picture, plot.figure)})
+        for plot in built
+    ]
+
+
+@lru_cache(maxsize=512)
+def _built(entry: Entry, method: str | None, key: str, picked: tuple[str, ...]) -> Plot[Any]:
+    """With no `method`, a lane of the race."""
+    if method is None:
+        plot: Plot[Any] = LanePlot(entry, key)
+    elif isinstance(entry, SampledEntry):
+        plot = _sampled_plots(entry, key_of(method), dict(zip(PICKERS, picked, strict=True)))[key]()
+    else:
+        plot = (_chain_plots if isinstance(entry, ChainEntry) else _geometry_plots)(entry, key_of(method))[
+            key
+        ]()
+    _ = plot.card
+    return plot
+
+
+def _chain_plots(entry: Entry, method: Key) -> Makers:
+    exact, twin = entry.closed_forms, method == key_of("immp")
+    return {
+        "springs": lambda: Springs(method),
+        "profile": lambda: Profile(method, twin=twin),
+        "drift": lambda: Drift(method, twin=twin),
+        "spectrum": lambda: SpectrumPlot(local=not exact),
+        "acceptance": lambda: AcceptancePlot(exact=exact),
+        "map": lambda: StabilityMap(local=not exact),
+        "modes": lambda: ModeEnergies(method, harmonic=exact),
+        **{each.name: partial(HistogramPlot, method, entry, each) for each in entry.observables},
+    }
+
+
+def _geometry_plots(entry: Entry, method: Key) -> Makers:
+    (observable,), unit = entry.observables, f" ({entry.time_unit})" if entry.time_unit else ""
+    return {
+        "system": lambda: _picture(entry, method),
+        "histogram": lambda: HistogramPlot(method, entry, observable),
+        "acceptance": lambda: AcceptancePlot(exact=False, dt_label=f"time step δt{unit}"),
+        "ratio": lambda: Ratio(method, observable),
+        "fast": lambda: FastCoordinate(method, f"time{unit}"),
+        "drift": lambda: Drift(method, twin=False, time_label=f"time{unit}"),
+        "outcomes": Outcomes,
+    }
+
+
+def _sampled_plots(entry: SampledEntry, method: Key, picked: Mapping[str, str]) -> Makers:
+    observable = next(each for each in entry.observables if each.name == picked["observable"])
+    cloud, unit = entry.picture, f" ({entry.time_unit})" if entry.time_unit else ""
+    return {
+        "system": lambda: Atoms(cloud) if cloud.has_atoms else Samples(method, cloud, entry.axes(picked)),
+        "ramachandran": lambda: Ramachandran(method),
+        "fit": lambda: Prediction(method, entry.picture),
+        "histogram": lambda: HistogramPlot(method, entry, observable),
+        "trace": lambda: ObservableTrace(method, observable.name, f"time{unit}"),
+        "acceptance": lambda: AcceptancePlot(exact=False, dt_label=f"time step δt{unit}"),
+        "drift": lambda: Drift(method, twin=False, time_label=f"time{unit}"),
+        "outcomes": Outcomes,
+    }
+
+
+def _picture(entry: Entry, method: Key) -> Plot[GeometryRun]:
+    if isinstance(entry.picture, Plane):
+        return Landscape(method, entry.picture)
+    assert isinstance(entry.picture, BallAndStick)
+    return Sites(method, entry.title, entry.picture)
