@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 # Packages are byte-compiled on first use, not when installed. If this is set, every process would do it again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: serve serve-molecules test test-quick lint bench bench-page bench-load check-image
+.PHONY: serve serve-molecules test test-quick lint bench bench-page bench-opening bench-load check-image
 
 serve: $(VENV)/has-nothing-more
 	$(BIN)/panel serve app $(ARGS)
@@ -30,6 +30,9 @@ bench: $(VENV)/has-bench
 
 bench-page: $(VENV)/has-test
 	$(BIN)/python -m benchmarks.page $(ARGS)
+
+bench-opening: $(VENV)/has-test
+	$(BIN)/python -m benchmarks.opening $(ARGS)
 
 bench-load: $(VENV)/has-test
 	$(BIN)/python -m benchmarks.load $(ARGS)

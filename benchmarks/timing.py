@@ -48,5 +48,5 @@ def _steps_a_turn(run: Callable[[int], object]) -> int:
 
 def verdict(label: str, ratio: float, target: float, at_most: bool = False) -> None:
     met = ratio <= target if at_most else ratio >= target
-    goal = f"target {'≤' if at_most else '≥'} {target:g}"
+    goal = f"target {'≤' if at_most else '≥'} {target:.3g}"
     print(f"  {label:<58}{ratio:7.2f}   {goal}: {'met' if met else 'MISSED'}")

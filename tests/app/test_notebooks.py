@@ -17,14 +17,21 @@ from tests.loops import run_async
 NOTEBOOKS = sorted((Path(__file__).parents[2] / "notebooks").glob("*.ipynb"))
 
 
-@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
-def test_a_notebook_runs_without_complaint_and_draws(path, tmp_path):
+def executed(path, folder):
     notebook = nbformat.read(path, as_version=4)
     assert not any(cell.get("outputs") for cell in notebook.cells), "notebooks are stored without outputs"
-    NotebookClient(notebook, timeout=300, resources={"metadata": {"path": tmp_path}}).execute()
+    NotebookClient(notebook, timeout=300, resources={"metadata": {"path": folder}}).execute()
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     assert [output.text for output in outputs if output.get("name") == "stderr"] == []
-    assert any("application/vnd.holoviews_exec.v0+json" in output.get("data", {}) for output in outputs)
+    assert any("This is a picture" in output.get("data", {}).get("text/html", "") for output in outputs)
+    assert len(nbformat.writes(notebook)) < 2_500_000
+    return notebook
+
+
+# The browser's tests run the first.
+@pytest.mark.parametrize("path", NOTEBOOKS[1:], ids=lambda path: path.stem)
+def test_a_notebook_runs_without_complaint_and_draws(path, tmp_path):
+    assert executed(path, tmp_path).cells
 
 
 def test_the_answers_about_the_chain():

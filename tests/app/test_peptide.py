@@ -49,6 +49,8 @@ def test_any_molecule_gets_the_page(headless, make):
     page.measure(page.run.rate, 8).measure(page.run.sampled, 4)
     assert page.run.scene.model is molecule
     assert page.status.level == "good"
-    assert page.run.scene.dt > 3 * immp.cfl_bound(molecule, 0, q=molecule.positions)
+    # The trimer has no slow coordinate, so tuning finds nothing to gain on it.
+    is_longer = page.run.scene.dt > 3 * immp.cfl_bound(molecule, 0, q=molecule.positions)
+    assert is_longer == bool(molecule.backbone)
     assert len(page.shown["drawings"]["system.structure"]["radii"]) == molecule.shape[0]
     assert ("ramachandran" in page.shown["readouts"]) == bool(molecule.backbone)

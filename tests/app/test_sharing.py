@@ -2,12 +2,12 @@
 
 import csv
 import io
+import json
 import math
 import re
 
 import numpy as np
 import pytest
-from bokeh.models import ColumnDataSource
 
 import immp_app
 import immp_core as immp
@@ -117,11 +117,7 @@ def test_the_csv_is_ascii_which_excel_reads_in_any_code_page(headless, model):
 
 def test_an_embedded_view_builds_only_what_it_shows():
     def sources(view):
-        return {
-            model.name.split(".")[0]
-            for model in view.get_root().references()
-            if isinstance(model, ColumnDataSource) and model.name
-        }
+        return {card["key"] for card in json.loads(view._screen.view.cards)}
 
     view = immp_app.dashboard(embed=True, plots=["spectrum"], sliders=["nu_bar"])
     assert sources(view) == {"spectrum"}

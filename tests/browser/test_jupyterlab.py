@@ -6,7 +6,9 @@ import sys
 
 import nbformat
 import pytest
+from nbconvert import HTMLExporter
 
+from tests.app.test_notebooks import NOTEBOOKS, executed
 from tests.browser.harness import PATIENCE, Server, Visitor, free_port, until
 
 CELLS = [
@@ -123,3 +125,21 @@ def test_dashboards_are_live_and_independent_and_a_rerun_leaves_one_running(lab)
     first.get_by_role("heading", name="Particle on an ellipse").wait_for()
     wait_for(lambda: "measuring" not in first.locator(".conditions li").first.inner_text(), "the task")
     assert [fault for fault in lab.faults if "outside request" in fault] == []
+
+
+def test_an_exported_lecture_shows_its_pictures_with_no_kernel_and_no_network(browser, tmp_path):
+    # The template's own links to MathJax, RequireJS and Mermaid are not ours.
+    exporter = HTMLExporter(mathjax_url="data:,", require_js_url="data:,")
+    (tmp_path / "lecture.html").write_text(
+        exporter.from_notebook_node(executed(NOTEBOOKS[0], tmp_path))[0], "utf-8"
+    )
+    visitor = Visitor(browser, offline=True)
+    visitor.go((tmp_path / "lecture.html").as_uri())
+    pictures = visitor.page.get_by_alt_text("The dashboard’s plots").all()
+    until(lambda: visitor.page.locator(".bk-Canvas:visible").count() >= 3, "the figures", 30, visitor.wait)
+    assert len(pictures) >= 2
+    assert all(picture.is_visible() and picture.evaluate("x => x.naturalWidth") > 400 for picture in pictures)
+    assert "run its cells" in visitor.page.inner_text("body")
+    assert [fault for fault in visitor.faults if "outside request" in fault] == []
+    visitor.page.screenshot(path="/tmp/lecture.png", full_page=True)
+    visitor.close()
