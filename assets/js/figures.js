@@ -1,7 +1,5 @@
 // Builds Bokeh figures from the server's description of them. The server never hears of these models.
 
-import { LOCAL } from "./player.js"
-
 let made = 0
 
 function figureFrom(json) {
@@ -26,6 +24,9 @@ export async function showFigure(figure, element) {
 /** The figures of the cards that have one, by key. They join the document of `holder`, which finds them by name. */
 export function createFigures(specs, holder) {
   const figures = new Map(specs.filter((spec) => spec.figure).map((spec) => [spec.key, figureFrom(spec.figure)]))
-  holder.setv({ tags: [...figures.values()].flatMap((figure) => [...figure.references()]) }, LOCAL)
+  // In a notebook, Panel sends a change even if it is marked `sync: false`.
+  holder.setv({ syncable: false }, { silent: true })
+  holder.tags = [...figures.values()].flatMap((figure) => [...figure.references()])
+  holder.setv({ syncable: true }, { silent: true })
   return figures
 }
