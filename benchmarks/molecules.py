@@ -145,9 +145,8 @@ def _peer_peptide(sequence: str, solvent: str | None, settings: Settings, second
 
 
 def _peptide_case(title: str, sequence: str, solvent: str | None, *rest: Any) -> Case:
-    return Case(
-        title, *(functools.partial(run, sequence, solvent) for run in (_our_peptide, _peer_peptide)), *rest
-    )
+    ours, peer = (functools.partial(run, sequence, solvent) for run in (_our_peptide, _peer_peptide))
+    return Case(title, ours, peer, *rest)
 
 
 def _polyalanine(count: int, seconds: float, nu_bar: float, dt: float) -> Case:
@@ -197,7 +196,7 @@ CASES = {
         "A",
         "gbn2",
         (45, 120),
-        _varied({"nu_bar": 0.12, "dt": 0.42, "substeps": 10, "gamma": 1, "hydrogen_mass": 4}, gamma=(0.5, 2)),
+        _varied({"nu_bar": 0.12, "dt": 0.42, "substeps": 10, "gamma": 2, "hydrogen_mass": 4}, gamma=(0.5, 1)),
         _varied({"dt": _USUAL_STEP, "gamma": 1, "hydrogen_mass": 3}, gamma=(0.5, 2)),
         [],
         ("cos(phi)", "second", 3),
@@ -231,7 +230,7 @@ def compare(case: Case, scan: bool) -> None:
         "OpenMM at 4 fs": (case.run_peer, case.peer, case.seconds[1]),
         "OpenMM at its longest step": (case.run_peer, case.bold_peer, case.seconds[1]),
     }
-    scores = {}
+    scores: dict[str, Score] = {}
     for name, (run, listed, seconds) in sides.items():
         found = [_scored(name, run, settings, seconds) for settings in listed[: None if scan else 1]]
         scores |= {name: found[0]} if found and found[0] else {}

@@ -53,7 +53,8 @@ def _members(value: Any) -> Iterator[tuple[str, Any]]:
 def _entry(name: str, value: Any) -> str:
     if isinstance(value, Study):
         return f"- `{name}({', '.join(parameter.name for parameter in value.parameters)})`: {value.title}."
-    if inspect.isroutine(value) or (inspect.isclass(value) and _is_ours(value)):
+    is_class = inspect.isclass(value) and _is_ours(value) and not issubclass(value, Exception)
+    if inspect.isroutine(value) or is_class:
         name += _signature(value)
     is_described = _is_ours(value) or isinstance(value, property) or inspect.ismodule(value)
     return f"- `{name}`" + (f": {_summary(value)}" if is_described and _summary(value) else "")

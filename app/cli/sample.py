@@ -83,7 +83,7 @@ def _run(options: argparse.Namespace) -> int:
         say(f"Carrying on from {readable(folder.simulation.time / 1000)} ns in {folder.path}.")
     else:
         folder.path.mkdir(parents=True, exist_ok=True)
-        settings = {
+        settings: dict[str, Any] = {
             "gamma": options.gamma or _FRICTION,
             "seed": 1 if options.seed is None else int(options.seed),
         }

@@ -32,7 +32,7 @@ def plans_of(name: str) -> list[Plan]:
     for number, step in enumerate(find_lesson(name).steps, 1):
         is_race = step.task.scene["screen"] == "race"
         place = {"lesson": name, "step": number, "plots": None if is_race else step.plots or None}
-        values = Settings(**step.task.scene | place).as_dict()
+        values = Settings(**{**step.task.scene, **place}).as_dict()
         listed = step.recorded or _guessed(step.task, values)
         varied = {
             key: in_order(key, [_present(key, values), *more], values["model"])

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -118,7 +118,7 @@ def _likely_range(model: immp.Model, name: str, drawn: Floats) -> tuple[float, f
 
 
 class HistogramEnsemble(Measurement):
-    shown_in = ("length", "midpoint", "histogram", "ratio")
+    shown_in: ClassVar[tuple[str, ...]] = ("length", "midpoint", "histogram", "ratio")
     head_start = 0.3
     patience = 0.15
     shareable = True

@@ -33,6 +33,8 @@ class AtomPicture:
 
     def __init__(self) -> None:
         self._topology: object = None
+        self._last: Floats = np.empty((0, 0))
+        self._envelopes: tuple[Envelope, ...] = ()
 
     def of(self, simulation: immp.Simulation) -> dict[str, dict[str, Any]]:
         molecule = simulation.model
@@ -55,7 +57,7 @@ class AtomPicture:
         self._is_heavy: Any = (
             np.array(symbols) != "H" if symbols.count("H") <= len(symbols) - 3 else slice(None)
         )
-        self._last: Floats = np.empty((0, 0))
+        self._last = np.empty((0, 0))
         self._envelopes = Envelope(memory=300), Envelope(memory=300)
 
 

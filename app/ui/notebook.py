@@ -47,7 +47,8 @@ def extension() -> None:
     if getattr(shell, "kernel", None) is None or (pn.state.curdoc and pn.state.curdoc.session_context):
         return
     start_compiling()
-    cell = shell.kernel.get_parent().get("metadata", {}).get("cellId")
+    request = shell.kernel.get_parent()
+    cell = request.get("metadata", {}).get("cellId") or request.get("content", {}).get("code")
     if _Scripts.execution is None or (cell == _Scripts.cell and shell.execution_count != _Scripts.execution):
         _Scripts.cell, _Scripts.execution = cell, shell.execution_count
         _load_scripts(shell.display_pub)

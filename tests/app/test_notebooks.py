@@ -24,7 +24,7 @@ def executed(path, folder):
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     assert [output.text for output in outputs if output.get("name") == "stderr"] == []
     assert any("This is a picture" in output.get("data", {}).get("text/html", "") for output in outputs)
-    assert len(nbformat.writes(notebook)) < 2_500_000
+    assert len(nbformat.writes(notebook)) < 2_000_000
     return notebook
 
 
