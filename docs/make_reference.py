@@ -12,6 +12,7 @@ PACKAGES = (
     "immp_core",
     "immp_core.studies",
     "immp_core.racing",
+    "immp_core.streaming",
     "immp_core.methods",
     "immp_core.support",
     "immp_core.compile",

@@ -193,7 +193,9 @@ def _doubts(model: Model, trace: Trace) -> list[str]:
         cause: n / (chains * trace.steps) for cause, n in trace.rejections.items() if cause != "energy"
     }
     # A built-in model is tuned for samples, which may well take long steps that often fail.
-    if sum(failures.values()) > _FAILED and isinstance(model, UserModel):
+    # A user's is tuned to reject 12 %, and on a tight curve those are mostly Newton's failures.
+    is_often = failures["non_finite"] > _FAILED or sum(failures.values()) > 2 * _FAILED
+    if is_often and isinstance(model, UserModel):
         doubts.append(
             f"many failed solves: {sum(failures.values()):.0%} of the steps were rejected for them, "
             f"{failures['non_finite']:.0%} at a wall or a NaN. Where a function fails, nothing is sampled. "

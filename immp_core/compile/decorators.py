@@ -15,6 +15,7 @@ from numba.core.typing.templates import infer_getattr, make_overload_method_temp
 from numba.extending import register_jitable
 
 from immp_core.compile.cache import KernelCache, NotCompiledError
+from immp_core.compile.linking import LinkOnlyCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -29,6 +30,7 @@ _OPTIONS: dict[str, Any] = {
     "fastmath": False,
     "no_cfunc_wrapper": True,
     "_nrt": False,
+    "pipeline_class": LinkOnlyCompiler,
 }
 
 
@@ -73,7 +75,8 @@ def or_until_compiled(kernel: Function, stand_in: Callable[..., Any] | None = No
 
 def inlined(function: Function) -> Function:
     """Let kernels call `function`, inlined and under their flags. From Python it stays plain Python."""
-    return cast(Function, register_jitable(error_model="numpy", forceinline=True)(function))
+    register = register_jitable(error_model="numpy", forceinline=True, pipeline_class=LinkOnlyCompiler)
+    return cast(Function, register(function))
 
 
 def subroutine(function: Function) -> Function:

@@ -98,7 +98,8 @@ def assert_plottable(page):
         assert start != end, name
     for name in {"spectrum.y", "acceptance.x", "modes.y"} & set(page.shown["ranges"]):
         assert page.shown["ranges"][name][0] > 0
-    picture = page.shown["sources"].get("profile") or page.shown["sources"]["system"]
+    parts = page.shown["sources"] | page.shown["drawings"]
+    picture = parts.get("profile") or parts.get("system") or parts["system.atoms"]
     assert all(len(column) and np.isfinite(column).all() for column in picture.values())
     assert not {"nan", "inf"} & set(
         " ".join([page.status.sentence, *page.shown["readouts"].values()]).split()

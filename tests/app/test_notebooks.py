@@ -23,7 +23,9 @@ def executed(path, folder):
     NotebookClient(notebook, timeout=300, resources={"metadata": {"path": folder}}).execute()
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     assert [output.text for output in outputs if output.get("name") == "stderr"] == []
-    assert any("This is a picture" in output.get("data", {}).get("text/html", "") for output in outputs)
+    assert any("application/vnd.holoviews_exec.v0+json" in output.get("data", {}) for output in outputs)
+    pictures = sum("This is a picture" in output.get("data", {}).get("text/html", "") for output in outputs)
+    assert pictures == sum("immp_app.dashboard(" in cell.source for cell in notebook.cells)
     assert len(nbformat.writes(notebook)) < 2_000_000
     return notebook
 
@@ -41,6 +43,7 @@ def test_the_answers_about_the_chain():
 
 def test_the_last_figure_of_the_chain_shows_a_swing_that_a_large_penalty_slows():
     cells = nbformat.read(NOTEBOOKS[0], as_version=4).cells
+    hv.renderer("bokeh")
     names = {"hv": hv, "immp": immp, "chain": immp.HarmonicChain(n=100)}
     exec(next(cell.source for cell in cells if cell.source.startswith("courses =")), names)
     for nu_bar, curve in names["courses"].items():

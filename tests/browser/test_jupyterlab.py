@@ -137,7 +137,7 @@ def test_an_exported_lecture_shows_its_pictures_with_no_kernel_and_no_network(br
     visitor.go((tmp_path / "lecture.html").as_uri())
     pictures = visitor.page.get_by_alt_text("The dashboard’s plots").all()
     until(lambda: visitor.page.locator(".bk-Canvas:visible").count() >= 3, "the figures", 30, visitor.wait)
-    assert len(pictures) >= 2
+    assert len(pictures) == 1
     assert all(picture.is_visible() and picture.evaluate("x => x.naturalWidth") > 400 for picture in pictures)
     assert "run its cells" in visitor.page.inner_text("body")
     assert [fault for fault in visitor.faults if "outside request" in fault] == []

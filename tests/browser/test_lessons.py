@@ -80,7 +80,7 @@ def test_every_task_fails_at_its_start_and_passes_with_the_documented_answer(vis
     visitor.page.locator(".lesson").wait_for(state="hidden")
     visitor.press("Lessons")
     visitor.until(
-        lambda: visitor.page.locator(".menu").get_by_role("img", name="done").count() == 11, "eleven ticks"
+        lambda: visitor.page.locator(".menu").get_by_role("img", name="done").count() == 12, "twelve ticks"
     )
 
 

@@ -27,14 +27,14 @@ def autoregressive(rho, shape, seed):
     return lfilter([math.sqrt(1 - rho**2)], [1, -rho], noise)[:, 200:]
 
 
-def rerun(model, settings, samples_per_force, samples=3000, seed=77):
+def rerun(model, settings, samples_per_force, samples=3000, seed=77, chains=16):
     """The draws of a fresh run, and its effective samples for each force evaluation with their error."""
     quantity, cost = Quantity.of(model), forces_per_step(model, settings)
-    steps = round(samples / samples_per_force / cost / 16)
-    trace = immp.run_ensemble(model, 16, steps, max(steps // 3000, 1), seed=seed, **settings)
+    steps = round(samples / samples_per_force / cost / chains)
+    trace = immp.run_ensemble(model, chains, steps, max(steps // 3000, 1), seed=seed, **settings)
     assert not trace.diverged
     draws = quantity.judged(trace[quantity.observable])
-    return draws, *(np.array(samples_with_error(draws)) / (16 * trace.steps * cost))
+    return draws, *(np.array(samples_with_error(draws)) / (chains * trace.steps * cost))
 
 
 @pytest.fixture(scope="module")
@@ -148,12 +148,12 @@ def test_tuning_for_samples_draws_more_of_them_than_tuning_for_the_slow_motion()
 def test_the_pages_stored_settings_give_their_stored_scores(name):
     model, lanes = raced_model(name), tuned_races()[name]["lanes"]
     assert list(lanes) == [lane for lane, entrant in ENTRANTS.items() if entrant.suits(model)]
+    # OpenMM's forces are costly, so the peptide's runs are shorter.
+    chains, stored_samples = (4, 1000) if name == "peptide" else (16, 10_000)
     for lane, stored in lanes.items():
-        _, found, error = rerun(
-            model, lane_arguments(lane, {"model": name}), stored["samples_per_force"], 1600
-        )
-        # The stored score is from a run six times as long.
-        assert abs(found - stored["samples_per_force"]) < 4 * error * math.sqrt(1 + 1 / 6), lane
+        settings, rate = lane_arguments(lane, {"model": name}), stored["samples_per_force"]
+        _, found, error = rerun(model, settings, rate, 100 * chains, chains=chains)
+        assert abs(found - rate) < 4 * error * math.sqrt(1 + 100 * chains / stored_samples), lane
 
 
 def test_the_example_of_the_race_runs(capsys):
