@@ -15,7 +15,6 @@ from ..connection.seats import SEATS
 from ..connection.visit import expect_visit, report_fault
 from ..jobs.hosts import adopt_piloted, hosts
 from ..patches.garbage import collector
-from ..patches.properties import take_shortcuts
 from ..settings.file import served_settings
 from ..sharing.links import from_query, model_named
 from ..support.assets import bundle, read
@@ -31,7 +30,6 @@ _CONNECTION = {
     "connection_style": read("css/connection.css"),
 }
 
-take_shortcuts()
 # Closing a tab in the middle of a message is no fault.
 for _logger in ("bokeh.server.views.ws", "panel.io.document"):
     logging.getLogger(_logger).addFilter(lambda record: "as connection was closed" not in str(record.msg))

@@ -1,21 +1,23 @@
 """What a patch does when its target has changed."""
 
-import bokeh
-from bokeh.core.has_props import HasProps
+from unittest.mock import Mock
+
+import panel.io.document
 from bokeh.server.contexts import BokehSessionContext
 
 from immp_app.cli.main import main
-from immp_app.patches.properties import take_shortcuts
+from immp_app.patches import garbage
 from immp_app.patches.websocket import check_websocket
 
 
-def test_the_shortcuts_leave_another_bokeh_alone_and_say_so(monkeypatch, caplog):
-    monkeypatch.setattr(bokeh, "__version__", "3.12.0")
-    monkeypatch.delattr(HasProps, "_overridden_defaults")
-    before = dict(vars(HasProps))
-    take_shortcuts.__wrapped__()
-    assert dict(vars(HasProps)) == before
-    assert "without the shortcuts through Bokeh" in caplog.text
+def test_a_patch_for_speed_whose_target_is_gone_stands_aside_and_says_so(monkeypatch, caplog):
+    monkeypatch.delattr(panel.io.document, "_garbage_collect")
+    monkeypatch.setattr(garbage, "gc", Mock(**{"get_threshold.return_value": (1, 2, 3)}))
+    monkeypatch.setattr(garbage, "exempt_what_is_loaded", Mock())
+    monkeypatch.setattr(garbage, "Collector", Mock())
+    garbage.collector.__wrapped__()
+    assert not hasattr(panel.io.document, "_garbage_collect")
+    assert "without turning off Panel's garbage collection" in caplog.text
 
 
 def test_a_guard_whose_target_is_gone_stops_the_server(monkeypatch, capsys):
