@@ -123,7 +123,7 @@ def _our_peptide(sequence: str, solvent: str | None, settings: Settings, seconds
     runs, summary, accepted = immp.Simulation(molecule, **settings), Summary(molecule), []
     every = max(round(_interval(sequence) / runs.dt), 1)
     for _ in _until(seconds):
-        trace = runs.run(100 * every, every)
+        trace = runs.run(20 * every, every)
         summary.add({name: trace[name] for name in trace})
         accepted.append(trace.acceptance_rate)
     contender = Contender(lambda steps: runs.run(-(-steps // runs.substeps), every), 1)
@@ -150,13 +150,13 @@ def _peptide_case(title: str, sequence: str, solvent: str | None, *rest: Any) ->
 
 
 def _polyalanine(count: int, seconds: float, nu_bar: float, dt: float) -> Case:
-    ours = {"nu_bar": nu_bar, "dt": dt, "gamma": 2, "hydrogen_mass": 4}
+    ours = {"nu_bar": nu_bar, "dt": dt, "substeps": 10, "gamma": 2, "hydrogen_mass": 4}
     return _peptide_case(
         f"{count} alanines, {12 + 10 * count} atoms, vacuum",
         "A" * count,
         None,
         (seconds, seconds),
-        _varied(ours, nu_bar=(nu_bar / 2, 2 * nu_bar), dt=(0.7 * dt, 1.3 * dt), gamma=(0.7, 6)),
+        _varied(ours, nu_bar=(nu_bar / 2, 2 * nu_bar), dt=(0.7 * dt, 1.3 * dt), gamma=(6,)),
         _varied({"dt": _USUAL_STEP, "gamma": 1, "hydrogen_mass": 3}, gamma=(0.3, 3)),
         [],
     )
@@ -201,8 +201,8 @@ CASES = {
         [],
         ("cos(phi)", "second", 3),
     ),
-    "50": _polyalanine(4, 20, 0.1, 0.028),
-    "200": _polyalanine(19, 30, 0.05, 0.016),
+    "50": _polyalanine(4, 20, 0.08, 0.28),
+    "200": _polyalanine(19, 30, 0.05, 0.16),
 }
 
 

@@ -1,5 +1,7 @@
 """Bounded histories, and decimation to the pixels."""
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -45,9 +47,20 @@ def extremes(values: Floats, most: int) -> NDArray[np.intp]:
     """About `most` ascending indices that keep both ends and every bucket's minimum and maximum."""
     if len(values) <= most:
         return np.arange(len(values))
-    width = -(-2 * len(values) // most)
-    starts = np.arange(0, len(values), width)
-    buckets = np.pad(values, (0, -len(values) % width), "edge").reshape(-1, width)
-    low, high = starts + buckets.argmin(axis=1), starts + buckets.argmax(axis=1)
-    inner = np.column_stack([np.minimum(low, high), np.maximum(low, high)])
-    return np.concatenate([[0], inner.ravel(), [len(values) - 1]])
+    buckets = _buckets(len(values), most)
+    grouped, kept = values[buckets], np.empty(2 * len(buckets) + 2, np.intp)
+    low, high = buckets[:, 0] + grouped.argmin(axis=1), buckets[:, 0] + grouped.argmax(axis=1)
+    kept[0], kept[1:-1:2], kept[2:-1:2], kept[-1] = (
+        0,
+        np.minimum(low, high),
+        np.maximum(low, high),
+        len(values) - 1,
+    )
+    return kept
+
+
+@lru_cache(maxsize=64)
+def _buckets(count: int, most: int) -> NDArray[np.intp]:
+    """A row of indices for each. The last is filled up with its end."""
+    width = -(-2 * count // most)
+    return np.minimum(np.arange(count + -count % width), count - 1).reshape(-1, width)

@@ -9,9 +9,9 @@ STEP_BUDGET = 0.010
 _FULL_BUDGETS = 2
 _FASTEST_GROWTH = 4
 # The time between frames that a crowd aims for when it cannot have more.
-CROWDED_PERIOD = 1 / 13
-_MOST_FRAMES_A_TURN = 6
-_LONGEST_GAP = 0.5
+CROWDED_PERIOD, _FULL_HALL_PERIOD = 1 / 13, 1 / 11
+_MOST_FRAMES_A_TURN = 12
+_LONGEST_GAP = 1.0
 
 
 def frames_for(elapsed: float) -> tuple[int, float]:
@@ -20,7 +20,8 @@ def frames_for(elapsed: float) -> tuple[int, float]:
     Most of the cost of a turn is paid once, so in a crowd, whose turns are far apart, each makes several.
     """
     elapsed = min(elapsed, _LONGEST_GAP)
-    wanted = math.ceil(elapsed / CROWDED_PERIOD - 0.25) if RUNNING.crowded else 1
+    period = _FULL_HALL_PERIOD if RUNNING.full else CROWDED_PERIOD
+    wanted = math.ceil(elapsed / period - 0.25) if RUNNING.crowded else 1
     count = min(max(wanted, 1), _MOST_FRAMES_A_TURN)
     return count, elapsed / count
 

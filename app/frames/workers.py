@@ -1,6 +1,7 @@
 """How pages share the processor: they take turns at frames, and all side work goes through one queue."""
 
 import asyncio
+import time
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextvars import Context, copy_context
@@ -14,11 +15,13 @@ from immp_core.support import clock, processors
 
 # Short frames run on one thread at a time, since threads would only fight over the GIL. One that takes
 # longer is in a kernel, and may have company; one that takes far longer is compiling, and is not counted.
-SHORT_FRAME = 0.008
+SHORT_FRAME = 0.04
 _STUCK_FRAME = 0.2
-_HEAD_START = 0.6
-_MOST_IN_A_BATCH = 6
-_CROWD = 6
+_HEAD_START = 2.5
+_MOST_IN_A_BATCH = 3
+_CROWD, _FULL_HALL = 6, 40
+# In a full hall, measurements get this share of a core, as they fight the frames for the GIL.
+_MEASURING_SHARE = 0.12
 _LONG_QUEUE = 3
 CORES = processors()
 
@@ -30,7 +33,7 @@ _MEASURING_THREADS = ThreadPoolExecutor(min(max(CORES - 1, 1), 2), thread_name_p
 class _Attendance:
     """Counts the pages that have made a frame lately."""
 
-    _WINDOW = 0.5
+    _WINDOW = 1.0
 
     def __init__(self) -> None:
         self._since = 0.0
@@ -51,6 +54,10 @@ class _Attendance:
     @property
     def crowded(self) -> bool:
         return self.pages >= _CROWD
+
+    @property
+    def full(self) -> bool:
+        return self.pages > _FULL_HALL
 
 
 RUNNING = _Attendance()
@@ -173,6 +180,12 @@ def turns() -> Turns:
     return _turns[loop]
 
 
+def _measure(work: Callable[[], None]) -> None:
+    _, seconds = _timed(work)
+    if RUNNING.full:
+        time.sleep(min(seconds * (1 / _MEASURING_SHARE - 1), _STUCK_FRAME))
+
+
 class _MeasurementQueue:
     """Each page queues one slice at a time, so they take turns."""
 
@@ -184,7 +197,7 @@ class _MeasurementQueue:
         return len(self._unfinished) >= _LONG_QUEUE
 
     def submit(self, work: Callable[..., None], *arguments: Any) -> Future[None]:
-        self._unfinished.add(outcome := _MEASURING_THREADS.submit(work, *arguments))
+        self._unfinished.add(outcome := _MEASURING_THREADS.submit(_measure, partial(work, *arguments)))
         outcome.add_done_callback(self._unfinished.discard)
         return outcome
 

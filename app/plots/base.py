@@ -93,6 +93,10 @@ class Plot(Generic[RunT]):
     def draw(self, run: RunT, frame: Frame) -> None:
         raise NotImplementedError
 
+    def move(self, run: RunT, frame: Frame) -> None:
+        """Draw a frame that follows a `draw` in the same message. It may leave what seldom changes."""
+        self.draw(run, frame)
+
     def sketch(self, shown: Mapping[str, Any]) -> str:
         """For a plot that a script draws: SVG of what a browser was sent, from (−2, −1) to (2, 1)."""
         return ""

@@ -52,9 +52,10 @@ class Profile(Plot[ChainRun]):
         if not self._height or run.steps == 0:
             self._height = max(float(np.ptp(q)), 4 * thermal)
 
-        sound = [curve for curve in (q, twin_q) if len(curve) and np.ptp(curve) < _EXPLODED * self._height]
+        ends = [(float(curve.min()), float(curve.max())) for curve in (q, twin_q) if len(curve)]
+        sound = [(low, high) for low, high in ends if high - low < _EXPLODED * self._height]
         if sound and held is None:
-            low, high = min(curve.min() for curve in sound), max(curve.max() for curve in sound)
+            low, high = min(low for low, _ in sound), max(high for _, high in sound)
             spare = max(0.0, 2 * thermal - (high - low)) / 2
             self._show(frame, "y", *self._envelope.hold(low - spare, high + spare))
         self._show(frame, "x", 1 - 0.02 * len(q), 1.02 * len(q))
@@ -63,10 +64,21 @@ class Profile(Plot[ChainRun]):
             q = (held - run.sim.q.mean()) / scene["epsilon"] if scene["magnify"] else held
 
         for part, curve in (("", q), ("twin", twin_q), ("beads", q if len(q) <= _MOST_BEADS else q[:0])):
-            kept = extremes(curve, _MOST_POINTS)
-            self._fill(frame, part, i=kept + 1, q=self._within_reach(curve[kept]))
+            self._trace(frame, part, curve)
         prefix = "Showing (q − mean)/ε. " if scene["magnify"] else ""
         self._say(frame, prefix + run.twin.sentence() * self._has_twin)
+
+    def move(self, run: ChainRun, frame: Frame) -> None:
+        if run.size <= _MOST_BEADS or run.failure or run.scene["magnify"]:
+            self.draw(run, frame)
+            return
+        self._trace(frame, "", run.sim.q)
+        if twin := run.twin.in_view:
+            self._trace(frame, "twin", twin.q)
+
+    def _trace(self, frame: Frame, part: str, curve: Floats) -> None:
+        kept = extremes(curve, _MOST_POINTS)
+        self._fill(frame, part, i=kept + 1, q=self._within_reach(curve[kept]))
 
     @staticmethod
     def _plotted(run: ChainRun, q: Floats) -> Floats:

@@ -104,10 +104,13 @@ class FrameRenderer(Generic[RunT]):
         if self.run is None:
             self.settled = self._scene is not None
         self.settled &= self._compiled is None
+        self._show_status()
+        return b"".join(filter(None, [*earlier, self._frame.pack()])) or None
+
+    def _show_status(self) -> None:
         if self.status:
             done = None if self._compiled is None else round(self._compiled, 2)
             show_status(self._frame, self.status if done is None else replace(self.status, progress=done))
-        return b"".join(filter(None, [*earlier, self._frame.pack()])) or None
 
     def start_measuring(self, request: FrameRequest[RunT]) -> None:
         """At most one slice of side work a frame: when frames stop, so does this."""
@@ -170,12 +173,12 @@ class FrameRenderer(Generic[RunT]):
             self._frame.put("readouts", plot.key, stopped)
             self._due[plot.key] = 0.0
 
-    def _draw(self, plot: Plot[RunT], run: RunT) -> None:
+    def _draw(self, plot: Plot[RunT], run: RunT, between: bool = False) -> None:
         """A failure is shown on the plot's card, and the other plots go on."""
         if plot.key in self._broken:
             return
         try:
-            plot.draw(run, self._frame)
+            (plot.move if between else plot.draw)(run, self._frame)
         except NotCompiledError:
             raise
         except Exception as error:
@@ -203,20 +206,15 @@ class FrameRenderer(Generic[RunT]):
     def _play(
         self, run: RunT, request: FrameRequest[RunT], changed: bool, earlier: list[bytes | None]
     ) -> None:
-        """Draws the turn's last frame. Any before it hold only the moving picture, and go into `earlier`."""
+        """Draws the turn's frames. All but the first hold only the moving picture."""
         now = clock.now()
         moving = request.scene["playing"] and not (run.failure or run.held) and bool(request.visible)
+        pictures = [plot for plot in self._plots if not plot.period and plot.key in request.visible]
         count, spacing = frames_for(now - self._stepped_at)
+        if not (moving and run.shown and pictures):
+            count, spacing = 1, count * spacing
         # The first frame of a run shows its start.
         if moving and run.shown:
-            pictures = [plot for plot in self._plots if not plot.period and plot.key in request.visible]
-            if changed or not pictures:
-                count, spacing = 1, count * spacing
-            for _ in range(count - 1):
-                self._step(run, spacing)
-                for plot in pictures:
-                    self._draw(plot, run)
-                earlier.append(self._frame.pack(next_after=spacing))
             self._step(run, spacing)
             changed = changed or run.failure is not None
         self._stepped_at = now
@@ -231,10 +229,18 @@ class FrameRenderer(Generic[RunT]):
             self.status = self._describe(run)
             if not request.scene["playing"]:
                 self.status = replace(self.status, sentence=f"Paused. {self.status.sentence}")
-        for plot in self._plots if last else self._plots_due(request.visible, changed, now, 1 + count // 3):
+        for plot in self._plots if last else self._plots_due(request.visible, changed, now, 1 + count // 6):
             self._draw(plot, run)
             self._due[plot.key] = now + (plot.period if plot.key in request.visible else _UNSEEN_PERIOD)
         self._visible, self.settled = request.visible, last
+        self._show_status()
+        for _ in range(count - 1):
+            if run.failure:
+                break
+            earlier.append(self._frame.pack(next_after=spacing))
+            self._step(run, spacing)
+            for plot in pictures:
+                self._draw(plot, run, between=True)
 
     def _step(self, run: RunT, seconds: float) -> None:
         if not run.failure and (steps := self._pace.steps(run.speed, seconds)):
