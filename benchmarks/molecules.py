@@ -149,14 +149,21 @@ def _peptide_case(title: str, sequence: str, solvent: str | None, *rest: Any) ->
     return Case(title, ours, peer, *rest)
 
 
-def _polyalanine(count: int, seconds: float, nu_bar: float, dt: float) -> Case:
-    ours = {"nu_bar": nu_bar, "dt": dt, "substeps": 10, "gamma": 2, "hydrogen_mass": 4}
+def _polyalanine(count: int, seconds: float, nu_bar: float, dt: float, substeps: int) -> Case:
+    """`dt` is that of a substep."""
+    ours = {"nu_bar": nu_bar, "dt": dt * substeps, "substeps": substeps, "gamma": 2, "hydrogen_mass": 4}
+    others = {
+        "nu_bar": (nu_bar / 2, 2 * nu_bar),
+        "dt": (0.7 * dt * substeps, 1.3 * dt * substeps),
+        "gamma": (6,),
+    }
+    other_substeps = 10 if substeps == 1 else 1
     return _peptide_case(
         f"{count} alanines, {12 + 10 * count} atoms, vacuum",
         "A" * count,
         None,
         (seconds, seconds),
-        _varied(ours, nu_bar=(nu_bar / 2, 2 * nu_bar), dt=(0.7 * dt, 1.3 * dt), gamma=(6,)),
+        [*_varied(ours, **others), ours | {"dt": dt * other_substeps, "substeps": other_substeps}],
         _varied({"dt": _USUAL_STEP, "gamma": 1, "hydrogen_mass": 3}, gamma=(0.3, 3)),
         [],
     )
@@ -201,8 +208,9 @@ CASES = {
         [],
         ("cos(phi)", "second", 3),
     ),
-    "50": _polyalanine(4, 20, 0.08, 0.28),
-    "200": _polyalanine(19, 30, 0.05, 0.16),
+    "30": _polyalanine(2, 40, 0.12, 0.036, 10),
+    "50": _polyalanine(4, 40, 0.08, 0.036, 10),
+    "200": _polyalanine(19, 30, 0.1, 0.016, 1),
 }
 
 

@@ -4,6 +4,7 @@ Run `python -m benchmarks.page` from the project's folder, with nothing else run
 """
 
 import argparse
+import tempfile
 import time
 from itertools import cycle, islice
 from pathlib import Path
@@ -11,6 +12,7 @@ from pathlib import Path
 import numpy as np
 from playwright.sync_api import Browser, sync_playwright
 
+from immp_app.cli.main import main as immp
 from tests.browser.harness import PATIENCE, Server, Visitor, launch
 
 QUERY = "?n=1000"
@@ -80,6 +82,22 @@ def race_frames(visitor: Visitor, seconds: float) -> float:
     return visitor.page.locator("[data-plot=baoab] .picture").evaluate(script, seconds)
 
 
+def recording(browser: Browser, seconds: float) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        file, began = Path(folder, "demo.html"), time.monotonic()
+        immp(["export", "model=harmonic&n=100", "--vary", "nu_bar=0.03,0.1,0.3", "--out", str(file)])
+        taken = time.monotonic() - began
+        visitor = Visitor(browser, offline=True)
+        visitor.go(file.as_uri())
+        visitor.wait_for_board().page.evaluate(WATCH_PAINTS)
+        visitor.wait(seconds)
+        rate = visitor.page.evaluate("painted") / seconds
+        visitor.close()
+    print(
+        f"That export of three values of ν̄ took {taken:.0f} s, and paints {rate:.1f} frames a second offline"
+    )
+
+
 def compare(browser: Browser, seconds: float) -> None:
     with Server.panel_serve() as server:
         visitor = Visitor(browser).open(server.url + QUERY)
@@ -129,6 +147,7 @@ def main() -> None:
         browser = launch(playwright)
         if options.seconds:
             compare(browser, options.seconds)
+            recording(browser, options.seconds)
         if options.minutes:
             memory(browser, options.minutes)
 

@@ -10,7 +10,7 @@ from tests.browser.harness import Server, Visitor, launch
 
 QUERY = (
     "?model=harmonic&n=16&nu_bar=0&dt=0.01&metropolis=0&twin=off&playing=0&theme=light"
-    "&embed=1&plots=springs,profile&sliders=nu_bar,dt"
+    "&embed=1&plots=springs,profile,spectrum&sliders=nu_bar,dt"
 )
 # What to say, what to type, and for how many steps.
 SCENES = (
@@ -24,13 +24,15 @@ CAPTION = """text => {
     line.style = `position: fixed; z-index: 999; inset: 7px 8px auto; margin: 0; border-radius: 9px;
         font: 600 21px/42px system-ui, sans-serif; text-align: center; background: #fff; color: #1b2430`
 }"""
+MAKE_ROOM = "status => status.style = 'height: 42px; flex: none; overflow: hidden; opacity: 0'"
 MILLISECONDS, LAST_MILLISECONDS = 80, 1200
 
 
 def main() -> None:
     pictures, durations = [], []
     with Server.panel_serve() as server, sync_playwright() as playwright:
-        visitor = Visitor(launch(playwright), 900, 520).open(server.url + QUERY)
+        visitor = Visitor(launch(playwright), 900, 540).open(server.url + QUERY)
+        visitor.page.locator(".status").evaluate(MAKE_ROOM)
         for caption, typed, count in SCENES:
             visitor.page.evaluate(CAPTION, caption)
             for name, value in typed.items():

@@ -24,6 +24,8 @@ FRAMES_A_SECOND = 30
 #: A race is recorded to its end, and a lesson until its task is judged; but for no longer than this.
 RACE_SECONDS = 40
 _FRAMES_A_STATUS = 15
+# A task must be met for a moment, once its measurements are in.
+_SECONDS_JUDGED = 2.5
 # Processor seconds for the measurements: before the first frame, and in each.
 _HEAD_START, _SLICE = 0.3, 0.004
 
@@ -51,7 +53,7 @@ def play(
     run, pace, keys, verdict = start(scene), Pace(), [plot.key for plot in plots], None
     if gesture and isinstance(run, ChainRun):
         run.touch(*gesture)
-    allowed = _HEAD_START
+    allowed, end = _HEAD_START, seconds
     for number in itertools.count():
         allowed += _SLICE
         allowed -= _measure(run, keys, allowed)
@@ -60,7 +62,9 @@ def play(
             run.advance(steps)
             pace.spent(steps, watch.seconds)
         time = (number + 1) / FRAMES_A_SECOND
-        is_over = run.finished if isinstance(run, RaceRun) else time >= seconds and not is_measuring(verdict)
+        if is_measuring(verdict):
+            end = max(end, time + _SECONDS_JUDGED)
+        is_over = run.finished if isinstance(run, RaceRun) else time >= end
         is_last = is_over or bool(run.failure) or time >= max(seconds, longest)
         if is_last or number % _FRAMES_A_STATUS == 0:
             for name, mark in run.review().items():

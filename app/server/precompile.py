@@ -1,5 +1,6 @@
 """Does ahead of time what the first visitor would wait for. Building the image runs this module."""
 
+import sys
 import time
 
 from bokeh.document import Document
@@ -12,9 +13,9 @@ from . import page  # noqa: F401
 _WORTH_TELLING_SECONDS = 3
 
 
-def compile_kernels() -> None:
-    """Kernels that were compiled for this processor are only loaded."""
-    for subject in subjects():
+def compile_kernels(*models: str) -> None:
+    """Those of these models, or of all. Kernels that were compiled for this processor are only loaded."""
+    for subject in (each for each in subjects() if each.model in models or not models):
         began = time.monotonic()
         warm_up(subject)
         if (seconds := time.monotonic() - began) > _WORTH_TELLING_SECONDS:
@@ -28,4 +29,4 @@ def preload_page() -> None:
 
 
 if __name__ == "__main__":
-    compile_kernels()
+    compile_kernels(*sys.argv[1:])

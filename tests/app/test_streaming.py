@@ -79,7 +79,9 @@ def test_a_crowds_late_turn_holds_the_frames_in_between(headless, monkeypatch, p
     expected = alone.run(12, every=12 // frames, keep_positions=True).positions
     assert np.array([frame["sources"]["profile"]["q"] for frame in page.frames]) == pytest.approx(expected)
     now += 0.3
-    assert len(page.set(dt=0.02).frames) == 1
+    first, *later = page.set(dt=0.02).frames
+    assert "spectrum.limit" in first["sources"] and "status" in first["page"], "a change is answered first"
+    assert [set(frame["sources"]) for frame in later] == [{"profile", "profile.twin"}] * (frames - 1)
 
 
 class Endless:

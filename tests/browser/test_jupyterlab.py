@@ -141,5 +141,4 @@ def test_an_exported_lecture_shows_its_pictures_with_no_kernel_and_no_network(br
     assert all(picture.is_visible() and picture.evaluate("x => x.naturalWidth") > 400 for picture in pictures)
     assert "run its cells" in visitor.page.inner_text("body")
     assert [fault for fault in visitor.faults if "outside request" in fault] == []
-    visitor.page.screenshot(path="/tmp/lecture.png", full_page=True)
     visitor.close()
