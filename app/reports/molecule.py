@@ -48,7 +48,8 @@ def molecule_report(name: str, folder: RunFolder, plain: PlainRun | str) -> tupl
 {_map(summary.ramachandran) if backbone else ""}
 <section class="sheet"><h3>Means and effective samples</h3>{_table(ours, theirs)}
 <p class="aside">± is one standard error. Effective samples are unknown until a run is 50 correlation times
-long, and cannot tell of a basin that it never reached. Units are nm and kJ/mol.</p></section>
+long, and cannot tell of a basin that it never reached. Units are nm and kJ/mol.
+OpenMM’s run freezes the bonds to hydrogen, which lowers its potential energy.</p></section>
 <section class="sheet"><h3>What was done</h3>{_paragraphs([*folder.molecule.notes, settings])}</section>
 </div>"""
     return document(name, body), sentences
