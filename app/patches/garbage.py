@@ -23,7 +23,7 @@ from .targets import go_without, missing
 _NEVER = 2**31 - 1
 _LOOK_SECONDS = 1.0
 _QUIET_SECONDS = 2.0
-# The growth since the last collection at which another is worth its pause: some five pages, or some forty.
+# The growth since the last collection at which another is worth its pause.
 _GROWTH_BYTES = 20e6
 _GROWTH_BYTES_IN_A_CROWD = 170e6
 
