@@ -3,6 +3,7 @@
 import os
 import signal
 
+import pytest
 from hypothesis import settings
 
 # The first example of a property may compile a kernel, so there is no deadline.
@@ -14,3 +15,13 @@ os.environ["IMMP_COMPILE_AHEAD"] = "0"
 
 # A shell starts a background job with SIGINT ignored, and the tests of Ctrl-C would then never end.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Two processes take the browser's tests, which often wait, while a third keeps the cores busy."""
+    browsed = sorted({item.path for item in items if item.path.parent.name == "browser"})
+    for item in items:
+        group = f"browser-{browsed.index(item.path) % 2}" if item.path in browsed else item.path.stem
+        item.add_marker(pytest.mark.xdist_group(group))
+    items.sort(key=lambda item: item.path not in browsed)

@@ -2,6 +2,7 @@
 
 import base64
 import gzip
+import re
 import sys
 import time
 import uuid
@@ -14,6 +15,7 @@ import panel as pn
 from bokeh.model import Model
 from bokeh.models.ui import UIElement
 from panel.io.notebook import patch_inline_stylesheets
+from panel.io.resources import CDN_DIST, DIST_DIR
 from tqdm import tqdm
 
 from immp_core.compile import NotCompiledError, without_compiling
@@ -29,6 +31,7 @@ from ..support.faults import FaultLog
 
 _JAVASCRIPT, _WORTH_COMPRESSING = "application/javascript", 100_000
 _BAR = "{l_bar}{bar}|"
+_STYLESHEET = re.compile(re.escape(CDN_DIST) + r"([\w/-]+\.css)(\?v=[\w.-]+)?")
 
 
 class _Scripts:
@@ -51,18 +54,31 @@ def extension() -> None:
     cell = request.get("metadata", {}).get("cellId") or request.get("content", {}).get("code")
     if _Scripts.execution is None or (cell == _Scripts.cell and shell.execution_count != _Scripts.execution):
         _Scripts.cell, _Scripts.execution = cell, shell.execution_count
-        _load_scripts(shell.display_pub)
+        _load_scripts(shell)
 
 
-def _load_scripts(publisher: Any) -> None:
+def _load_scripts(shell: Any) -> None:
     import holoviews as hv
 
     pn.config.inline = True  # type: ignore[misc]
-    publisher.register_hook(_compress)
+    shell.display_pub.register_hook(_compress)
     try:
         hv.extension("bokeh", inline=True, logo=False)
     finally:
-        publisher.unregister_hook(_compress)
+        shell.display_pub.unregister_hook(_compress)
+    shell.display_formatter.mimebundle_formatter.for_type(hv.core.Dimensioned, _with_stylesheets)
+
+
+def _with_stylesheets(figure: Any) -> tuple[dict[str, Any], dict[str, Any]]:
+    """HoloViews would take a figure's stylesheets from another host, even when told to inline."""
+
+    def as_data(link: re.Match[str]) -> str:
+        return "data:text/css;base64," + base64.b64encode((DIST_DIR / link[1]).read_bytes()).decode()
+
+    data, metadata = figure._repr_mimebundle_()
+    if "text/html" in data:
+        data["text/html"] = _STYLESHEET.sub(as_data, data["text/html"])
+    return data, metadata
 
 
 def _compress(message: dict[str, Any]) -> dict[str, Any]:

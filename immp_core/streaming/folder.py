@@ -112,7 +112,7 @@ class RunFolder:
             self._commit(simulation, Mark())
         self.simulation = simulation
 
-    def advance(self, steps: int, progress: Callable[[int], object] = lambda _: None) -> None:
+    def advance(self, steps: int, progress: Callable[[int], object] | None = None) -> None:
         """Go on until the run has at least so many steps in all. `progress` is told how many it has.
 
         Ctrl-C loses the last two seconds at most, and the next call makes them again.
@@ -137,7 +137,8 @@ class RunFolder:
                     rows = (
                         min(int(rows * _LEG_SECONDS / (clock.now() - began)), 8 * rows, self._most_rows) or 1
                     )
-                    progress(self.mark.steps)
+                    if progress:
+                        progress(self.mark.steps)
 
     @property
     def _most_rows(self) -> int:

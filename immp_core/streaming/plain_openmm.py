@@ -35,7 +35,7 @@ def run_plain_openmm(
     gamma: float = 1.0,
     interval: float = 1.0,
     seed: int = 1,
-    progress: Callable[[float], object] = lambda _: None,
+    progress: Callable[[float], object] | None = None,
 ) -> PlainRun:
     """Run for about so many seconds from an equilibrium start, on the molecule's platform and one thread.
 
@@ -67,7 +67,8 @@ def run_plain_openmm(
         if len(frames) == _ROWS_AT_ONCE or spent >= seconds:
             summary.add(molecule.observe(frames))
             frames.clear()
-        progress(min(spent / seconds, 1.0))
+        if progress:
+            progress(min(spent / seconds, 1.0))
     return PlainRun(dt, gamma, steps, spent, summary)
 
 
