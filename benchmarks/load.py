@@ -223,7 +223,7 @@ PARTS = {part.__name__: part for part in (hall, unruly, lesson, neighbour, turno
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=PARTS, help="run one part; default: all")
-    parser.add_argument("--pages", type=int, nargs="+", default=[30, 60, 80], help="sizes of the hall")
+    parser.add_argument("--pages", type=int, nargs="+", default=[30, 60, 90], help="sizes of the hall")
     parser.add_argument("--seconds", type=float, default=20, help="to measure each hall for")
     parser.add_argument("--visitors", type=int, default=200, help="who come and go")
     parser.add_argument("--processes", type=int, default=1, help="of the server")

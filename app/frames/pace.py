@@ -9,7 +9,7 @@ STEP_BUDGET = 0.010
 _FULL_BUDGETS = 2
 _FASTEST_GROWTH = 4
 # The time between frames that a crowd aims for when it cannot have more.
-CROWDED_PERIOD, _FULL_HALL_PERIOD = 1 / 13, 1 / 11
+CROWDED_PERIOD = 1 / 13
 _MOST_FRAMES_A_TURN = 12
 _LONGEST_GAP = 1.0
 
@@ -20,8 +20,7 @@ def frames_for(elapsed: float) -> tuple[int, float]:
     Most of the cost of a turn is paid once, so in a crowd, whose turns are far apart, each makes several.
     """
     elapsed = min(elapsed, _LONGEST_GAP)
-    period = _FULL_HALL_PERIOD if RUNNING.full else CROWDED_PERIOD
-    wanted = math.ceil(elapsed / period - 0.25) if RUNNING.crowded else 1
+    wanted = math.ceil(elapsed / CROWDED_PERIOD - 0.25) if RUNNING.crowded else 1
     count = min(max(wanted, 1), _MOST_FRAMES_A_TURN)
     return count, elapsed / count
 
@@ -33,14 +32,15 @@ class Pace:
         self._owed = 0.0
         self._affordable = 1
 
-    def steps(self, speed: float, elapsed: float) -> int:
+    def steps(self, speed: float, elapsed: float, frames: int = 1) -> int:
         self._owed += speed * elapsed
         # Rounding, unlike flooring, keeps one step a frame steady under a jittery timer.
         steps = max(0, round(self._owed))
         self._owed -= steps
-        return min(steps, self._affordable)
+        return min(steps, frames * self._affordable)
 
-    def spent(self, steps: int, seconds: float) -> None:
+    def spent(self, steps: float, seconds: float) -> None:
+        """In one frame."""
         budget = STEP_BUDGET * min(1, _FULL_BUDGETS / RUNNING.pages)
         fitting = steps * budget / max(seconds, 1e-6)
         self._affordable = max(1, int(min(fitting, _FASTEST_GROWTH * max(steps, self._affordable))))

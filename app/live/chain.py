@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -68,6 +69,22 @@ class LocalSpectrum(Measurement):
 
 class ChainRun(Run):
     series = ("twin",)
+    # While the pictures replay the latest steps: the row of `_rows` and `_twin_rows` that they show.
+    _row: int | None = None
+
+    @property
+    def q(self) -> Floats:
+        """The positions to draw."""
+        return self.sim.q if self._row is None else self._rows[self._row]
+
+    @property
+    def twin_q(self) -> Floats:
+        """The twin's, which are empty if it is out of view."""
+        if self.held or (twin := self.twin.in_view) is None:
+            return np.empty(0)
+        return (
+            twin.q if self._row is None or self._row >= len(self._twin_rows) else self._twin_rows[self._row]
+        )
 
     @property
     def held(self) -> bool:
@@ -154,18 +171,30 @@ class ChainRun(Run):
             "spectrum", LocalSpectrum, model, nu_bar, lambda: self._latest_q
         )
 
-    def advance(self, steps: int) -> None:
-        super().advance(steps)
+    def advance(self, steps: int, frames: int = 1) -> None:
+        super().advance(steps, frames)
         if self.local and not self.failure:
             self._latest_q = self.sim.q
 
+    def frames(self, steps: int, count: int) -> Iterator[None]:
+        """All in one call, which costs more than a frame's few steps do."""
+        if steps:
+            self.advance(steps, count)
+        for frame in range(1, count) if steps and not self.failure else ():
+            self._row = max(len(self._rows) * frame // count - 1, 0)
+            yield
+        self._row = None
+        yield
+
     def _take_steps(self, steps: int, every: int) -> tuple[immp.Trace, dict[str, Floats]]:
         if (pair := self.twin.running) is None:
-            trace, series = self.sim.run(steps, every=every), {}
+            trace, series = self.sim.run(steps, every=every, keep_positions=True), {}
+            self._twin_rows: Any = ()
         else:
-            trace, twin_trace = pair.run(steps, every=every)
+            trace, twin_trace = pair.run(steps, every=every, keep_positions=True)
             self.twin.record(twin_trace.steps, twin_trace.diverged)
-            series = {"twin": twin_trace.energy_drift}
+            series, self._twin_rows = {"twin": twin_trace.energy_drift}, twin_trace.positions
+        self._rows: Any = trace.positions
         self._relaxation.advance(self.sim, trace)
         return trace, series
 

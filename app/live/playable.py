@@ -1,5 +1,7 @@
 """What a screen asks of the thing that it plays: one run, or a race of several."""
 
+from collections.abc import Iterator
+
 from .measurements import Measurements
 from .scene import Scene
 
@@ -34,6 +36,15 @@ class Playable:
 
     def advance(self, steps: int) -> None:
         raise NotImplementedError
+
+    def frames(self, steps: int, count: int) -> Iterator[None]:
+        """Take the steps in so many frames, with a pause for drawing each. A failure makes the last."""
+        for frame in range(count):
+            if share := steps * (frame + 1) // count - steps * frame // count:
+                self.advance(share)
+            yield
+            if self.failure:
+                return
 
     def step(self) -> None:
         """For the Step button."""

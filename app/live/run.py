@@ -136,8 +136,8 @@ class Run(Playable):
         self.measure_bounds()
         return {"dt": self.bound if self.bound < math.inf else None}
 
-    def advance(self, steps: int) -> None:
-        every = -(-steps // _ROWS_A_FRAME)
+    def advance(self, steps: int, frames: int = 1) -> None:
+        every = -(-steps // (frames * _ROWS_A_FRAME))
         trace, extra = self._take_steps(steps, every)
         self.steps += trace.steps
         self.journal.steps += trace.steps

@@ -41,8 +41,7 @@ class Profile(Plot[ChainRun]):
 
     def draw(self, run: ChainRun, frame: Frame) -> None:
         scene = run.scene
-        held, twin = run.hand.held, None if run.held else run.twin.in_view
-        q, twin_q = self._plotted(run, run.sim.q), self._plotted(run, twin.q) if twin else np.empty(0)
+        held, q, twin_q = run.hand.held, self._plotted(run, run.q), self._plotted(run, run.twin_q)
         if self._scale_for != (scale_for := (scene.model, scene["magnify"])):
             self._scale_for = scale_for
             self._envelope.reset()
@@ -72,9 +71,8 @@ class Profile(Plot[ChainRun]):
         if run.size <= _MOST_BEADS or run.failure or run.scene["magnify"]:
             self.draw(run, frame)
             return
-        self._trace(frame, "", run.sim.q)
-        if twin := run.twin.in_view:
-            self._trace(frame, "twin", twin.q)
+        self._trace(frame, "", run.q)
+        self._trace(frame, "twin", run.twin_q)
 
     def _trace(self, frame: Frame, part: str, curve: Floats) -> None:
         kept = extremes(curve, _MOST_POINTS)
@@ -83,7 +81,7 @@ class Profile(Plot[ChainRun]):
     @staticmethod
     def _plotted(run: ChainRun, q: Floats) -> Floats:
         q = q.clip(-1e100, 1e100)
-        return (q - q.mean()) / run.scene["epsilon"] if run.scene["magnify"] else q
+        return (q - q.mean()) / run.scene["epsilon"] if run.scene["magnify"] and len(q) else q
 
     def _within_reach(self, q: Floats) -> Floats:
         """Canvases drop lines whose ends lie very far outside, which would hide an explosion."""

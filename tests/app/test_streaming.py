@@ -84,6 +84,22 @@ def test_a_crowds_late_turn_holds_the_frames_in_between(headless, monkeypatch, p
     assert [set(frame["sources"]) for frame in later] == [{"profile", "profile.twin"}] * (frames - 1)
 
 
+def test_a_crowds_frames_keep_their_times_through_rejections_and_after_a_change(headless, monkeypatch):
+    now = 100.0
+    monkeypatch.setattr(type(RUNNING), "pages", 30)
+    monkeypatch.setattr(clock, "now", lambda: now)
+    page = headless(n=50, speed=40, dt=0.19, playing=True)
+    for _ in range(3):
+        now += 0.3
+        page.frame()
+    assert page.run.sim.run(100).acceptance_rate == 0
+    assert [frame["next"][1] for frame in page.frames] == [75] * 3, "the last has nothing to say"
+    now += 0.01
+    assert [frame["next"][1] for frame in page.set(dt=0.02).frames[:-1]] == [75] * 3
+    now += 0.01
+    assert len(page.set(dt=0.03).frames) == 1, "a drag is no faster than the run"
+
+
 class Endless:
     takes_turns = True
 

@@ -1,6 +1,6 @@
 """Makes a page's frames: applies what the user changed, takes the steps, and draws the plots that are due."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from concurrent.futures import Future
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
@@ -68,7 +68,7 @@ class FrameRenderer(Generic[RunT]):
         self._broken: set[str] = set()
         self._due = dict.fromkeys((plot.key for plot in plots), 0.0)
         self._visible: frozenset[str] = frozenset()
-        self._stepped_at = self._status_due = self._changed_at = 0.0
+        self._stepped_at = self._wait = self._status_due = self._changed_at = 0.0
         # While a worker compiles its kernels: how far that is, and when to look again.
         self._compiled: float | None = 0.0
         self._look_at = 0.0
@@ -210,13 +210,16 @@ class FrameRenderer(Generic[RunT]):
         now = clock.now()
         moving = request.scene["playing"] and not (run.failure or run.held) and bool(request.visible)
         pictures = [plot for plot in self._plots if not plot.period and plot.key in request.visible]
-        count, spacing = frames_for(now - self._stepped_at)
+        elapsed = now - self._stepped_at
+        # The answer to a change comes out of turn, but must last for the whole wait that follows.
+        count, spacing = frames_for(max(elapsed, self._wait) if changed and RUNNING.crowded else elapsed)
+        self._wait = 0.0 if changed else elapsed
         if not (moving and run.shown and pictures):
             count, spacing = 1, count * spacing
         # The first frame of a run shows its start.
-        if moving and run.shown:
-            self._step(run, spacing)
-            changed = changed or run.failure is not None
+        frames = self._step(run, count, spacing) if moving and run.shown else iter(())
+        next(frames, None)
+        changed = changed or (moving and run.failure is not None)
         self._stepped_at = now
         run.shown = True
 
@@ -234,19 +237,21 @@ class FrameRenderer(Generic[RunT]):
             self._due[plot.key] = now + (plot.period if plot.key in request.visible else _UNSEEN_PERIOD)
         self._visible, self.settled = request.visible, last
         self._show_status()
-        for _ in range(count - 1):
-            if run.failure:
-                break
+        for _ in frames:
             earlier.append(self._frame.pack(next_after=spacing))
-            self._step(run, spacing)
             for plot in pictures:
                 self._draw(plot, run, between=True)
 
-    def _step(self, run: RunT, seconds: float) -> None:
-        if not run.failure and (steps := self._pace.steps(run.speed, seconds)):
+    def _step(self, run: RunT, count: int, spacing: float) -> Iterator[None]:
+        """Pauses at each frame. The time of drawing is not the steps'."""
+        steps = self._pace.steps(run.speed, count * spacing, count)
+        seconds, watch = 0.0, clock.Stopwatch()
+        for _ in run.frames(steps, count):
+            seconds += watch.seconds
+            yield
             watch = clock.Stopwatch()
-            run.advance(steps)
-            self._pace.spent(steps, watch.seconds)
+        if steps:
+            self._pace.spent(steps / count, seconds / count)
 
     def _plots_due(self, visible: frozenset[str], changed: bool, now: float, others: int) -> list[Plot[RunT]]:
         """Every plot that must be fresh, and only so many others, so that painting is spread out."""
