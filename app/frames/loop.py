@@ -13,7 +13,7 @@ from typing import Protocol
 from immp_core.support import clock
 
 from .pace import CROWDED_PERIOD
-from .workers import FRAMES, MEASUREMENT_QUEUE, RUNNING, SHORT_FRAME, Allowance, turns
+from .workers import FRAMES, MEASUREMENT_QUEUE, RUNNING, Allowance, short_turn, turns
 
 FRAME_PERIOD = 1 / 30
 # The frames of a crowd would hold the GIL all the time, and no histogram would ever fill.
@@ -113,7 +113,7 @@ class FrameLoop:
 
     @property
     def is_short(self) -> bool:
-        return self._cost < SHORT_FRAME and not self.is_urgent
+        return self._cost < short_turn() and not self.is_urgent
 
     def begin(self) -> Callable[[], bytes | None]:
         if self._home is None:

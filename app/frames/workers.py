@@ -15,7 +15,9 @@ from immp_core.support import clock, processors
 
 # Short frames run on one thread at a time, since threads would only fight over the GIL. One that takes
 # longer is in a kernel, and may have company; one that takes far longer is compiling, and is not counted.
-SHORT_FRAME = 0.04
+SHORT_FRAME = 0.008
+# A crowd's turn makes several frames, and so may take this many times as long.
+_CROWDED_TURN = 5
 _STUCK_FRAME = 0.2
 _HEAD_START = 2.5
 _MOST_IN_A_BATCH = 3
@@ -63,6 +65,10 @@ class _Attendance:
 RUNNING = _Attendance()
 
 
+def short_turn() -> float:
+    return SHORT_FRAME * (_CROWDED_TURN if RUNNING.crowded else 1)
+
+
 class Allowance:
     """Processor seconds that one page may spend: `burst` at once, refilled at its share of `supply` cores."""
 
@@ -85,7 +91,7 @@ class Taker(Protocol):
 
     @property
     def is_short(self) -> bool:
-        """Whether the frame is sure to take less than `SHORT_FRAME`."""
+        """Whether the frame is sure to take less than a `short_turn`."""
 
     def begin(self) -> Callable[[], Any]:
         """Called on the event loop at the last moment; returns the work for a thread."""
@@ -126,11 +132,11 @@ class Turns:
         ends = [end for began, end in self._running if now - began < _STUCK_FRAME]
         if len(ends) < max(2, CORES) and max(ends, default=now) <= now:
             batch = self._next_batch()
-            self._running.append(span := (now, now + SHORT_FRAME * len(batch)))
+            self._running.append(span := (now, now + short_turn() * len(batch)))
             works = [_attempt(request.context.run, request.taker.begin) for request in batch]
             FRAMES.submit(_work_through, works, loop, partial(self._finish, batch, span))
         if self._waiting:
-            self._alarm = loop.call_later(SHORT_FRAME, self._grant)
+            self._alarm = loop.call_later(short_turn(), self._grant)
 
     def _next_batch(self) -> list[_Request]:
         """Short frames go to the thread together, so that waking it and the event loop is paid for once."""
