@@ -13,6 +13,9 @@ settings.load_profile("immp")
 # Or each server and notebook that met a cold cache would go on to compile all models.
 os.environ["IMMP_COMPILE_AHEAD"] = "0"
 
+# The tests fill the cores already, and OpenBLAS's idle threads would spin.
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
 # A shell starts a background job with SIGINT ignored, and the tests of Ctrl-C would then never end.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
