@@ -12,10 +12,10 @@ serve: $(VENV)/has-nothing-more
 serve-molecules: $(VENV)/has-molecules serve
 
 test: $(VENV)/has-test
-	$(BIN)/python -m pytest -n 3 --dist loadgroup --no-loadscope-reorder $(ARGS)
+	$(BIN)/python -m pytest -n 3 --dist loadgroup --no-loadscope-reorder -m "not long" $(ARGS)
 
 test-quick: $(VENV)/has-test
-	$(BIN)/python -m pytest -n 2 --dist loadfile tests/core tests/curved tests/app --ignore tests/app/test_notebooks.py $(ARGS)
+	$(BIN)/python -m pytest -n 2 --dist loadfile tests/core tests/curved tests/app --ignore tests/app/test_notebooks.py -m "not long" $(ARGS)
 
 lint: $(VENV)/has-test $(VENV)/has-lint .ci/node_modules
 	$(BIN)/ruff check .

@@ -1,5 +1,6 @@
 """Settings shared by all tests."""
 
+import gc
 import os
 import signal
 
@@ -28,3 +29,8 @@ def pytest_collection_modifyitems(items):
         group = f"browser-{browsed.index(item.path) % 2}" if item.path in browsed else item.path.stem
         item.add_marker(pytest.mark.xdist_group(group))
     items.sort(key=lambda item: item.path not in browsed)
+
+
+def pytest_collection_finish():
+    """Or each full collection would go through all that every test imports."""
+    gc.freeze()

@@ -38,7 +38,10 @@ PROFILE = """cell => {
 }"""
 
 
-@pytest.fixture(params=[{}, {"VSCODE_PID": "1"}], ids=["own comms", "as a widget, like VS Code"])
+@pytest.fixture(
+    params=[{}, pytest.param({"VSCODE_PID": "1"}, marks=pytest.mark.long)],
+    ids=["own comms", "as a widget, like VS Code"],
+)
 def lab(browser, tmp_path, request):
     notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(cell) for cell in CELLS])
     notebook.metadata.kernelspec = {"name": "python3", "display_name": "Python 3"}

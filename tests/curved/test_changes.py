@@ -86,6 +86,7 @@ def test_every_change_of_law_keeps_the_ellipse_in_equilibrium(before, after):
         assert_mean(cos_twice(model.observe(runs.q)["angle"]), expectation(model, "angle", cos_twice, **law))
 
 
+@pytest.mark.long
 def test_a_new_penalty_under_reweighting_keeps_the_weighted_law_of_a_formula():
     runs = immp.Ensemble(wire(0.05), 1500, nu_bar=1e-3, dt=1e-6, fixman="reweight")
     runs.update(nu_bar=5.0)

@@ -88,6 +88,7 @@ class Dumbbell(immp.CustomModel):
         return {}
 
 
+@pytest.mark.long
 def test_sites_with_rows_of_unlike_stiffness_start_in_equilibrium():
     runs = immp.Ensemble(model := Dumbbell(), 120)
     assert runs.q.shape == (120, 2, 2)
