@@ -15,7 +15,8 @@ test: $(VENV)/has-test
 	$(BIN)/python -m pytest -n 3 --dist loadgroup --no-loadscope-reorder -m "not long" $(ARGS)
 
 test-quick: $(VENV)/has-test
-	$(BIN)/python -m pytest -n 2 --dist loadfile tests/core tests/curved tests/app --ignore tests/app/test_notebooks.py -m "not long" $(ARGS)
+	$(BIN)/python -m pytest -n 2 --dist loadfile tests/core tests/curved tests/app -m "not long" \
+		$(addprefix --ignore=tests/,app/test_notebooks.py app/test_export.py curved/test_units.py) $(ARGS)
 
 lint: $(VENV)/has-test $(VENV)/has-lint .ci/node_modules
 	$(BIN)/ruff check .
